@@ -12,13 +12,12 @@ mod doctype;
 use std::error::Error;
 use std::fs::{self, File};
 use std::io::{BufWriter, Write};
-use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Output, Stdio};
+use std::path::Path;
+use std::process::{Command, Stdio};
 use std::time::Instant;
 
 use memchr::memmem;
 use serde_json::Value;
-use tempfile::TempDir;
 
 type Fallible<T> = Result<T, Box<dyn Error>>;
 
@@ -28,13 +27,13 @@ fn main() -> Fallible<()> {
         return sampling();
     }
     for pair in &pairs {
-        let (schema, file): (&str, &str) = pair.split_once('=').ok_or("expected SCHEMA=FILE")?;
-        let clean: Vec<u8> = fs::read(file)?;
-        let mut check: Command = Command::new(env!("CARGO_BIN_EXE_xmlrepair"));
+        let (schema, file) = pair.split_once('=').ok_or("expected SCHEMA=FILE")?;
+        let clean = fs::read(file)?;
+        let mut check = Command::new(env!("CARGO_BIN_EXE_xmlrepair"));
         println!("{file}");
         row("check -k 2", check.args(["check", "-k", "2", "--schema", schema]), &plant(&clean)?)?;
         if Command::new("xmllint").arg("--version").output().is_ok() {
-            let mut lint: Command = Command::new("xmllint");
+            let mut lint = Command::new("xmllint");
             lint.args(["--stream", "--valid", "--noout", "--nonet", "-"]);
             row("xmllint --stream --valid", &mut lint, &doctype::with_doctype(&clean, Path::new(schema))?)?;
         } else {
@@ -48,19 +47,19 @@ fn sampling() -> Fallible<()> {
     const DTD: &str =
         "<!ELEMENT feed (item*)> <!ELEMENT item (name, body?, price)> <!ATTLIST item code CDATA #REQUIRED>
         <!ELEMENT name (#PCDATA)> <!ELEMENT body (#PCDATA)> <!ELEMENT price (#PCDATA)>";
-    let folder: TempDir = tempfile::tempdir()?;
-    let (schema, file): (PathBuf, PathBuf) = (folder.path().join("feed.dtd"), folder.path().join("feed.xml"));
+    let folder = tempfile::tempdir()?;
+    let (schema, file) = (folder.path().join("feed.dtd"), folder.path().join("feed.xml"));
     fs::write(&schema, DTD)?;
     println!("{:>12}{:>8}{:>14}{:>14}{:>8}", "file bytes", "places", "sample bytes", "confirmation", "ms");
     let mut totals: Vec<u64> = Vec::new();
     for size in [100_000_000, 5_000_000_000] {
         generate(&file, size)?;
-        let mut check: Command = Command::new(env!("CARGO_BIN_EXE_xmlrepair"));
+        let mut check = Command::new(env!("CARGO_BIN_EXE_xmlrepair"));
         check.args(["check", "--sample", "0.01", "--seed", "1", "--json", "--schema"]).args([&schema, &file]);
-        let start: Instant = Instant::now();
-        let done: Output = check.output()?;
+        let start = Instant::now();
+        let done = check.output()?;
         let (millis, report): (u128, Value) = (start.elapsed().as_millis(), serde_json::from_slice(&done.stdout)?);
-        let [size, places, sample, confirmation]: [u64; 4] =
+        let [size, places, sample, confirmation] =
             ["file_bytes", "places", "sample_bytes", "confirmation_bytes"].map(|key| report[key].as_u64().unwrap_or(0));
         if !done.status.success() {
             return Err(format!("the valid document was not accepted: {report}").into());
@@ -76,10 +75,9 @@ fn sampling() -> Fallible<()> {
 
 /// A valid feed of about `size` bytes. One record in 200 has up to 12 kB of HTML in a CDATA section.
 fn generate(path: &Path, size: usize) -> Fallible<()> {
-    let (mut out, mut rng): (BufWriter<File>, fastrand::Rng) =
-        (BufWriter::new(File::create(path)?), fastrand::Rng::with_seed(1));
+    let (mut out, mut rng) = (BufWriter::new(File::create(path)?), fastrand::Rng::with_seed(1));
     let record = |code: usize| -> String {
-        let html: String = "<p>Fish & chips<br>".repeat(if rng.u8(..200) == 0 { rng.usize(..640) } else { 1 });
+        let html = "<p>Fish & chips<br>".repeat(if rng.u8(..200) == 0 { rng.usize(..640) } else { 1 });
         format!("<item code='{code}'><name>No. {code}</name><body><![CDATA[{html}]]></body><price>4</price></item>\n")
     };
     let block: String = (0..50_000).map(record).collect();
@@ -90,9 +88,9 @@ fn generate(path: &Path, size: usize) -> Fallible<()> {
 }
 
 fn row(name: &str, command: &mut Command, input: &[u8]) -> Fallible<()> {
-    let start: Instant = Instant::now();
-    let mut child: Child = command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?;
-    let is_fed: bool = child.stdin.take().is_some_and(|mut pipe| pipe.write_all(input).is_ok());
+    let start = Instant::now();
+    let mut child = command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?;
+    let is_fed = child.stdin.take().is_some_and(|mut pipe| pipe.write_all(input).is_ok());
     if child.wait()?.success() && is_fed {
         println!("  {name:<26}{:>8.1} MB/s", input.len() as f64 / 1e6 / start.elapsed().as_secs_f64());
     } else {
@@ -103,9 +101,9 @@ fn row(name: &str, command: &mut Command, input: &[u8]) -> Fallible<()> {
 
 /// Puts an unknown element before the first end tag of the second third, and of the last.
 fn plant(clean: &[u8]) -> Fallible<Vec<u8>> {
-    let mut damaged: Vec<u8> = clean.to_vec();
+    let mut damaged = clean.to_vec();
     for from in [clean.len() / 3 * 2, clean.len() / 3] {
-        let at: usize = from + memmem::find(&clean[from..], b"</").ok_or("the file has too few end tags")?;
+        let at = from + memmem::find(&clean[from..], b"</").ok_or("the file has too few end tags")?;
         damaged.splice(at..at, *b"<planted-fault/>");
     }
     Ok(damaged)

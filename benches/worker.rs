@@ -17,10 +17,10 @@ use std::process::{Child, Command};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use async_nats::{Client, ConnectOptions, Message};
-use tokio::runtime::{Builder, Runtime};
+use async_nats::{ConnectOptions, Message};
+use tokio::runtime::Builder;
 
-use self::nats::{Admin, Servers, eventually};
+use self::nats::{Servers, eventually};
 use self::queue::{Fate, Product, Queue, Route, Verdict, Work};
 
 type Fallible<T> = Result<T, Box<dyn Error>>;
@@ -47,11 +47,12 @@ impl Work for Copying {
 }
 
 fn copy(url: &str) -> Fallible<()> {
-    let pool: Runtime = Builder::new_current_thread().max_blocking_threads(1).build()?;
-    let route: Route = Route {
+    let pool = Builder::new_current_thread().max_blocking_threads(1).build()?;
+    let route = Route {
         stream: "RAW".into(),
         consumer: "xmlrepair".into(),
         to: "clean".into(),
+        reroute_from: None,
         dead_letter: "bad".into(),
         log: None,
         in_flight: 256,
@@ -59,8 +60,8 @@ fn copy(url: &str) -> Fallible<()> {
         attempts: 1,
     };
     Builder::new_current_thread().enable_all().build()?.block_on(async {
-        let client: Client = async_nats::connect(url).await?;
-        let queue: Queue<Copying> =
+        let client = async_nats::connect(url).await?;
+        let queue =
             Queue::open(client, route, Arc::new(Copying), pool.handle().clone()).await.map_err(|_| "cannot start")?;
         Ok(Arc::new(queue).run().await.map_err(|_| "cannot pull")?)
     })
@@ -70,22 +71,22 @@ struct Running(Child);
 
 impl Drop for Running {
     fn drop(&mut self) {
-        let _: bool = self.0.kill().and(self.0.wait()).is_ok();
+        let _ = self.0.kill().and(self.0.wait()).is_ok();
     }
 }
 
 /// Messages a second, on a new server. Without a schema, the workers copy.
 fn measure(schema: Option<&Path>, workers: usize, documents: &[&str]) -> Fallible<f64> {
-    let servers: Servers = Servers::start(1, "");
-    let admin: Admin = servers.with_streams(ConnectOptions::new());
+    let servers = Servers::start(1, "");
+    let admin = servers.with_streams(ConnectOptions::new());
     admin.send(documents, &[]);
-    let mut command: Command = Command::new(std::env::current_exe()?);
+    let mut command = Command::new(std::env::current_exe()?);
     if let Some(schema) = schema {
         command = Command::new(env!("CARGO_BIN_EXE_xmlrepair"));
         command.args("worker -q -j 1 --stream RAW --to clean --dead-letter bad --schema".split(' ')).arg(schema);
     }
     command.args(["--nats", &servers.urls()]);
-    let start: Instant = Instant::now();
+    let start = Instant::now();
     let _running: Vec<Running> = (0..workers).map(|_| command.spawn().map(Running)).collect::<Result<_, _>>()?;
     eventually(|| (admin.count("CLEAN") == documents.len() as u64).then_some(()));
     Ok(documents.len() as f64 / start.elapsed().as_secs_f64())

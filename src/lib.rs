@@ -10,34 +10,50 @@
 //! # Ok::<(), xmlrepair::Error>(())
 //! ```
 //!
-//! [`Repairer`] does the same for a stream, without any I/O of its own.
+//! [`Repairer`] does the same for a stream, without any I/O of its own. [`query`] has the questions that the other
+//! commands answer: check, distance, suggest, sample, analyze and infer.
+//!
+//! All Cargo features are on by default. A library needs none of them, but for `async` (`AsyncReader`, `RepairStream`)
+//! and `fs` (`query::is_file_within`). `cli`, `serve` and `worker` make up the command.
+
+// The command and the servers use parts of the core that nothing else does. The build with all features finds what is
+// dead in every build.
+#![cfg_attr(not(all(unix, feature = "cli", feature = "worker")), allow(dead_code))]
 
 mod automata;
-#[doc(hidden)]
+#[cfg(feature = "cli")]
 pub mod cli;
 mod config;
-mod distance;
+mod edit;
 mod error;
+mod formats;
 mod game;
+mod io;
+mod policy;
+pub mod query;
 mod repair;
 mod schema;
-#[cfg(unix)]
+#[cfg(all(unix, feature = "serve"))]
 mod serve;
+mod sort;
 mod xml;
 
+pub use crate::edit::report::Report;
+pub use crate::edit::tally::{Dropped, Grades, Tally};
+pub use crate::edit::{Edit, EditKind, Grade, Quarantined, Sink, Splice};
 pub use crate::error::{Error, ErrorKind};
-pub use crate::repair::adapters::asynchronous::{AsyncReader, RepairStream};
-pub use crate::repair::adapters::io::{Reader, Writer};
-pub use crate::repair::edit::{Edit, EditKind, Quarantined, Sink, Splice};
-pub use crate::repair::journal::log::LogWriter;
-pub use crate::repair::journal::quarantine::{QuarantineEntry, QuarantineFile, QuarantineReader};
-pub use crate::repair::journal::undo::undo;
-pub use crate::repair::limits::Limits;
-pub use crate::repair::map::Map;
-pub use crate::repair::options::{Costs, Framing, Missing, Options, Release};
-pub use crate::repair::plan::Plan;
-pub use crate::repair::report::{Report, Tally};
+pub use crate::formats::log::LogWriter;
+pub use crate::formats::quarantine::{QuarantineEntry, QuarantineFile, QuarantineReader};
+pub use crate::formats::undo::undo;
+#[cfg(feature = "async")]
+pub use crate::io::asynchronous::{AsyncReader, RepairStream};
+pub use crate::io::blocking::{Reader, Writer};
+pub use crate::policy::limits::Limits;
+pub use crate::policy::map::Map;
+pub use crate::policy::options::{Costs, Framing, Missing, Options, Release};
+pub use crate::policy::plan::Plan;
 pub use crate::repair::{Repairer, repair};
 pub use crate::schema::load::Schema;
+pub use crate::schema::resolver::{Resolver, SchemaFile};
 pub use crate::schema::value::{Conventions, DateOrder, DecimalMark};
 pub use crate::xml::position::Position;

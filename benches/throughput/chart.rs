@@ -21,11 +21,10 @@ pub struct Group {
 }
 
 pub fn draw(groups: &[Group]) -> String {
-    let fastest: f64 = groups.iter().flat_map(|group| &group.bars).map(|bar| bar.1).fold(1.0, f64::max);
-    let panel_height: usize = ROW * (2 + groups.iter().map(|group| group.bars.len()).max().unwrap_or(0));
-    let (width, height): (usize, usize) =
-        (PANEL * PANELS_ACROSS, TOP + panel_height * groups.len().div_ceil(PANELS_ACROSS));
-    let mut lines: Vec<String> = vec![
+    let fastest = groups.iter().flat_map(|group| &group.bars).map(|bar| bar.1).fold(1.0, f64::max);
+    let panel_height = ROW * (2 + groups.iter().map(|group| group.bars.len()).max().unwrap_or(0));
+    let (width, height) = (PANEL * PANELS_ACROSS, TOP + panel_height * groups.len().div_ceil(PANELS_ACROSS));
+    let mut lines = vec![
         format!(
             r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}""#
         ),
@@ -33,12 +32,12 @@ pub fn draw(groups: &[Group]) -> String {
         format!(r#"<text y="16" font-size="15">{TITLE}</text>"#),
     ];
     for (index, Group { name, bars }) in groups.iter().enumerate() {
-        let (x, y): (usize, usize) = (index % PANELS_ACROSS * PANEL, TOP + index / PANELS_ACROSS * panel_height);
+        let (x, y) = (index % PANELS_ACROSS * PANEL, TOP + index / PANELS_ACROSS * panel_height);
         lines.push(format!(r#"<g transform="translate({x} {y})">"#));
         lines.push(format!(r#"<text x="{LEFT}" y="12" font-weight="bold">{}</text>"#, quick_xml::escape::escape(name)));
         for (row, (program, speed)) in (1..).zip(bars) {
-            let (top, length): (usize, f64) = (row * ROW, (speed / fastest * LONGEST).max(1.0));
-            let (base, end): (usize, f64) = (top + 12, LEFT as f64 + length + 5.0);
+            let (top, length) = (row * ROW, (speed / fastest * LONGEST).max(1.0));
+            let (base, end) = (top + 12, LEFT as f64 + length + 5.0);
             lines.extend([
                 format!(r#"<g fill="{}">"#, if row == 1 { OURS } else { GREY }),
                 format!(r#"<text x="{}" y="{base}" text-anchor="end">{program}</text>"#, LEFT - 8),

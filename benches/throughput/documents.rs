@@ -30,11 +30,11 @@ pub struct Shape {
 impl Shape {
     /// A record that has a fault with a chance of `percent` in a hundred.
     fn record(&self, rng: &mut Rng, percent: u8) -> String {
-        let record: String = (self.record)(rng);
+        let record = (self.record)(rng);
         if rng.u8(..100) >= percent {
             return record;
         }
-        let (good, bad): (&str, &str) = self.faults[rng.usize(..self.faults.len())];
+        let (good, bad) = self.faults[rng.usize(..self.faults.len())];
         record.replacen(good, bad, 1)
     }
 }
@@ -43,8 +43,8 @@ pub const SHAPES: [Shape; 3] = [
     Shape {
         name: "short-elements",
         record: |rng| {
-            let (sku, title, tag): (u32, String, String) = (rng.u32(..), words(rng, 4), words(rng, 1));
-            let fields: String = format!("<title>{title}</title><price>{}.50</price>", rng.u8(..));
+            let (sku, title, tag) = (rng.u32(..), words(rng, 4), words(rng, 1));
+            let fields = format!("<title>{title}</title><price>{}.50</price>", rng.u8(..));
             format!("<item sku=\"{sku}\">{fields}<tags><tag>{tag}</tag></tags></item>\n")
         },
         faults: &[
@@ -57,7 +57,7 @@ pub const SHAPES: [Shape; 3] = [
     Shape {
         name: "long-text",
         record: |rng| {
-            let [title, first, stressed, last]: [String; 4] = [6, 120, 2, 80].map(|count| words(rng, count));
+            let [title, first, stressed, last] = [6, 120, 2, 80].map(|count| words(rng, count));
             format!("<article><title>{title}</title><body>{first} &amp; <em>{stressed}</em> {last}</body></article>\n")
         },
         faults: &[("&amp;", "&nbsp;"), ("</em>", "</EM>"), ("<body>", "<body>1 < 2 ")],
@@ -65,7 +65,7 @@ pub const SHAPES: [Shape; 3] = [
     Shape {
         name: "attributes",
         record: |rng| {
-            let (station, time, value): (u16, u32, i8) = (rng.u16(..), rng.u32(..), rng.i8(..));
+            let (station, time, value) = (rng.u16(..), rng.u32(..), rng.i8(..));
             format!("<reading station=\"s{station}\" time=\"{time}\" value=\"{value}\" unit=\"c\"/>\n")
         },
         faults: &[("\"c\"", "\"C\""), ("\"c\"", "c"), ("/>", " spare=\"1\"/>")],
@@ -76,7 +76,7 @@ pub const SHAPES: [Shape; 3] = [
 const MIGRATION: Shape = Shape {
     name: "migration",
     record: |rng| {
-        let title: String = words(rng, 6);
+        let title = words(rng, 6);
         let body: String = (0..12).map(|_| format!("{} <em>{}</em> ", words(rng, 24), words(rng, 2))).collect();
         format!("<article><title>{title}</title><body>{body}</body></article>\n")
     },
@@ -104,15 +104,15 @@ pub struct Workload {
 
 impl Workload {
     pub fn parse(argument: &str) -> Fallible<Self> {
-        let (schema, files): (&str, &str) = argument.split_once('=').ok_or("expected SCHEMA=FILE[,DAMAGED...]")?;
+        let (schema, files) = argument.split_once('=').ok_or("expected SCHEMA=FILE[,DAMAGED...]")?;
         let mut damaged: Vec<PathBuf> = files.split(',').map(PathBuf::from).collect();
         Ok(Self { schema: schema.into(), clean: damaged.remove(0), damaged, targets: Vec::new() })
     }
 
     pub fn generate(shape: &Shape, folder: &Path) -> Fallible<Self> {
-        let schema: PathBuf = folder.join("feed.dtd");
+        let schema = folder.join("feed.dtd");
         fs::write(&schema, DTD)?;
-        let damaged: Vec<PathBuf> = vec![document(shape, 1, folder)?, document(shape, 100, folder)?];
+        let damaged = vec![document(shape, 1, folder)?, document(shape, 100, folder)?];
         Ok(Self { schema, clean: document(shape, 0, folder)?, damaged, targets: Vec::new() })
     }
 
@@ -120,7 +120,7 @@ impl Workload {
         let (schema, mut targets): (PathBuf, Vec<PathBuf>) = (folder.join("feed.dtd"), Vec::new());
         fs::write(&schema, DTD)?;
         for (name, old, new) in TARGETS {
-            let path: PathBuf = folder.join(format!("{name}.dtd"));
+            let path = folder.join(format!("{name}.dtd"));
             fs::write(&path, DTD.replacen(old, new, 1))?;
             targets.push(path);
         }
@@ -130,14 +130,14 @@ impl Workload {
 
 /// Writes a document in which `percent` of the records have a fault.
 fn document(shape: &Shape, percent: u8, folder: &Path) -> Fallible<PathBuf> {
-    let state: String = if percent == 0 { "clean".to_owned() } else { format!("{percent}%-damaged") };
-    let path: PathBuf = folder.join(format!("{}-{state}.xml", shape.name));
-    let mut file: BufWriter<File> = BufWriter::new(File::create(&path)?);
-    let mut rng: Rng = Rng::with_seed(1);
-    let mut left: usize = setting("BENCH_MB", 50)? * 1_000_000;
+    let state = if percent == 0 { "clean".to_owned() } else { format!("{percent}%-damaged") };
+    let path = folder.join(format!("{}-{state}.xml", shape.name));
+    let mut file = BufWriter::new(File::create(&path)?);
+    let mut rng = Rng::with_seed(1);
+    let mut left = setting("BENCH_MB", 50)? * 1_000_000;
     file.write_all(b"<feed>\n")?;
     while left > 0 {
-        let record: String = shape.record(&mut rng, percent);
+        let record = shape.record(&mut rng, percent);
         file.write_all(record.as_bytes())?;
         left = left.saturating_sub(record.len());
     }

@@ -1,10 +1,12 @@
 //! The whole command's speed, memory and growth, beside other programs. It prints Markdown for docs/performance.md.
 //!
 //! ```text
-//! cargo bench --bench throughput -- [SCHEMA=FILE[,DAMAGED...]]... [--small SCHEMA=FILE]... [--chart FILE.svg]
+//! cargo bench --bench throughput -- [SCHEMA=FILE[,DAMAGED...]]... [--faults SCHEMA=FILE,DAMAGED...]...
+//!     [--small SCHEMA=FILE]... [--chart FILE.svg]
 //! ```
 //!
-//! Without a `SCHEMA=FILE` the large documents are generated. `--small` names a document for the table of start-up
+//! Without a `SCHEMA=FILE` the large documents are generated. `--faults` names documents with a fault in
+//! every record, which are also timed with a log. `--small` names a document for the table of start-up
 //! times. `BENCH_MB` (default 50) is the size of a generated large document, and `BENCH_RUNS` (default 5) the number of
 //! runs, of which the best counts.
 
@@ -22,10 +24,7 @@ use std::fs;
 use std::path::Path;
 use std::process::ExitCode;
 
-use tempfile::TempDir;
-
 use crate::documents::{SHAPES, Workload};
-use crate::speed::Measured;
 
 type Fallible<T> = Result<T, Box<dyn Error>>;
 
@@ -44,33 +43,36 @@ fn label(file: &Path) -> String {
 }
 
 fn machine() -> String {
-    let info: String = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-    let model: Option<&str> = info.lines().find_map(|line| Some(line.strip_prefix("model name")?.split_once(": ")?.1));
-    let cores: usize = std::thread::available_parallelism().map_or(1, usize::from);
+    let info = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+    let model = info.lines().find_map(|line| Some(line.strip_prefix("model name")?.split_once(": ")?.1));
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
     format!("{}, {cores} cores, {}", model.unwrap_or(std::env::consts::ARCH), std::env::consts::OS)
 }
 
 fn run() -> Fallible<()> {
     let (mut large, mut small, mut chart): (Vec<Workload>, Vec<Workload>, Option<String>) = Default::default();
+    let mut faulty: Vec<Workload> = Vec::new();
     let mut arguments = std::env::args().skip(1).filter(|argument| argument != "--bench");
     while let Some(argument) = arguments.next() {
         match argument.as_str() {
+            "--faults" => faulty.push(Workload::parse(&arguments.next().unwrap_or_default())?),
             "--small" => small.push(Workload::parse(&arguments.next().unwrap_or_default())?),
             "--chart" => chart = Some(arguments.next().ok_or("--chart needs the name of a file")?),
             pair => large.push(Workload::parse(pair)?),
         }
     }
-    let scratch: TempDir = tempfile::tempdir()?;
-    let folder: &Path = scratch.path();
+    let scratch = tempfile::tempdir()?;
+    let folder = scratch.path();
     if large.is_empty() {
         large = SHAPES.iter().map(|shape| Workload::generate(shape, folder)).collect::<Fallible<_>>()?;
     }
     println!("Machine: {}.", machine());
-    let measured: Vec<Measured> = speed::throughput(&large)?;
-    let groups: Vec<chart::Group> = peers::compare(&large, &measured, folder)?;
+    let measured = speed::throughput(&large)?;
+    let groups = peers::compare(&large, &measured, folder)?;
     if let Some(path) = chart {
         fs::write(path, chart::draw(&groups))?;
     }
+    speed::faults(&faulty, folder)?;
     speed::migration(&Workload::migration(folder)?)?;
     speed::start_up(&small, folder)?;
     scaling::jobs(folder)?;

@@ -1,8 +1,8 @@
 //! Other programs on the clean files. They are slow, so each runs once.
 
 use std::ffi::OsStr;
-use std::path::{Path, PathBuf};
-use std::process::{Child, Command};
+use std::path::Path;
+use std::process::Command;
 use std::time::{Duration, Instant};
 use std::{fs, io, thread};
 
@@ -50,31 +50,31 @@ impl Language {
 fn commands(schema: &Path, file: &Path, named: &Path) -> [Option<Command>; 5] {
     let command = |words: &str, files: &[&Path]| -> Option<Command> {
         let mut words = words.split(' ');
-        let mut command: Command = Command::new(words.next()?);
+        let mut command = Command::new(words.next()?);
         command.args(words).args(files);
         Some(command)
     };
-    let language: Language = Language::of(schema);
-    let stream: &str = "xmllint --stream --noout --nonet";
-    let validating: Option<Command> = match language {
+    let language = Language::of(schema);
+    let stream = "xmllint --stream --noout --nonet";
+    let validating = match language {
         Language::Dtd => command(&format!("{stream} --valid"), &[named]),
         Language::Compact => None,
         _ => command(&format!("{stream} {}", language.xmllint_flag()), &[schema, file]),
     };
-    let jing: Option<Command> = match language {
+    let jing = match language {
         Language::RelaxNg => command("jing", &[schema, file]),
         Language::Compact => command("jing -c", &[schema, file]),
         _ => None,
     };
-    let rxp: Option<Command> = command("rxp -s -V", &[named]).filter(|_| language == Language::Dtd);
+    let rxp = command("rxp -s -V", &[named]).filter(|_| language == Language::Dtd);
     [command("cat", &[file]), validating, command("xmllint --recover --nonet", &[file]), rxp, jing]
 }
 
 /// MB/s, or what the table says instead.
 fn speed(command: Option<Command>, size: f64) -> Fallible<Result<f64, String>> {
     let Some(mut command) = command else { return Ok(Err("–".to_owned())) };
-    let start: Instant = Instant::now();
-    let mut child: Child = match silence(&mut command).spawn() {
+    let start = Instant::now();
+    let mut child = match silence(&mut command).spawn() {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Err("not installed".to_owned())),
         child => child?,
     };
@@ -93,15 +93,15 @@ fn speed(command: Option<Command>, size: f64) -> Fallible<Result<f64, String>> {
 /// Prints the table, and returns the bars of the chart. `cat` would dwarf the others, so it has none.
 pub fn compare(workloads: &[Workload], measured: &[Measured], folder: &Path) -> Fallible<Vec<Group>> {
     table("Beside other programs", &[&["MB/s on", "xmlrepair", "quick-xml"][..], &PEERS].concat());
-    let named: PathBuf = folder.join("with-doctype.xml");
+    let named = folder.join("with-doctype.xml");
     let row = |(Workload { schema, clean, .. }, ours): (&Workload, &Measured)| -> Fallible<Group> {
         if Language::of(schema) == Language::Dtd {
             fs::write(&named, with_doctype(&fs::read(clean)?, schema)?)?;
         }
-        let mut bars: Vec<(&str, f64)> = vec![("xmlrepair", ours.xmlrepair), ("quick-xml", ours.quick_xml)];
-        let mut line: String = format!("| {} | {:.0} | {:.0} |", label(clean), ours.xmlrepair, ours.quick_xml);
+        let mut bars = vec![("xmlrepair", ours.xmlrepair), ("quick-xml", ours.quick_xml)];
+        let mut line = format!("| {} | {:.0} | {:.0} |", label(clean), ours.xmlrepair, ours.quick_xml);
         for (name, command) in PEERS.into_iter().zip(commands(schema, clean, &named)) {
-            let speed: Result<f64, String> = speed(command, megabytes(clean)?)?;
+            let speed = speed(command, megabytes(clean)?)?;
             bars.extend(speed.iter().filter(|_| name != "cat").map(|&speed| (name, speed)));
             line += &format!(" {} |", speed.map_or_else(|note| note, |speed| format!("{speed:.0}")));
         }

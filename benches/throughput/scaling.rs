@@ -20,16 +20,16 @@ fn write(path: PathBuf, content: &str) -> Fallible<PathBuf> {
 
 pub fn jobs(folder: &Path) -> Fallible<()> {
     table("Two jobs", &["Work", "1 job s", "2 jobs s", "Speed-up"]);
-    let (schema, mut rng): (PathBuf, Rng) = (write(folder.join("feed.dtd"), DTD)?, Rng::with_seed(1));
+    let (schema, mut rng) = (write(folder.join("feed.dtd"), DTD)?, Rng::with_seed(1));
     let file = |index: usize| write(folder.join(format!("file-{index}.xml")), &feed(&mut rng, 4000, 1));
     let files: Vec<PathBuf> = (0..400).map(file).collect::<Fallible<_>>()?;
     let documents: String = (0..50_000).map(|_| feed(&mut rng, 16, 1)).collect();
-    let run: [PathBuf; 1] = [write(folder.join("run.xml"), &documents)?];
-    let out: PathBuf = folder.join("out");
+    let run = [write(folder.join("run.xml"), &documents)?];
+    let out = folder.join("out");
     let row = |name: &str, flags: &[&str], inputs: &[PathBuf]| -> Fallible<()> {
-        let mut times: [f64; 2] = [f64::INFINITY; 2];
+        let mut times = [f64::INFINITY; 2];
         for jobs in [1, 2].repeat(runs()?) {
-            let mut command: Command = xmlrepair();
+            let mut command = xmlrepair();
             command
                 .current_dir(folder)
                 .args(flags)
@@ -54,21 +54,21 @@ pub fn jobs(folder: &Path) -> Fallible<()> {
 pub fn growth(folder: &Path) -> Fallible<()> {
     table("Growth", &["What grows", "Edits at 1×", "Edits at 10×", "1× ms", "10× ms", "Factor"]);
     let row = |name: &str, dtd: &str, document: fn(usize) -> String| -> Fallible<()> {
-        let schema: PathBuf = write(folder.join("growth.dtd"), dtd)?;
+        let schema = write(folder.join("growth.dtd"), dtd)?;
         let command = |scale: usize| -> Fallible<Command> {
-            let mut command: Command = repair(&schema);
+            let mut command = repair(&schema);
             command.arg(write(folder.join(format!("growth-{scale}.xml")), &document(scale))?);
             Ok(command)
         };
-        let commands: [Command; 2] = [command(1)?, command(10)?];
-        let (few, many): (u64, u64) = (inspect(&commands[0])?.0, inspect(&commands[1])?.0);
-        let [one, ten]: [f64; 2] = best(runs()?.min(3), commands)?.map(|seconds| seconds * 1e3);
+        let commands = [command(1)?, command(10)?];
+        let (few, many) = (inspect(&commands[0])?.0, inspect(&commands[1])?.0);
+        let [one, ten] = best(runs()?.min(3), commands)?.map(|seconds| seconds * 1e3);
         println!("| {name} | {few} | {many} | {one:.0} | {ten:.0} | {:.1} |", ten / one);
         Ok(())
     };
     row("Size: 80,000 records, 1% damaged", DTD, |scale| feed(&mut Rng::with_seed(1), 80_000 * scale, 1))?;
     row("Depth: 100 nests 900 deep, a swap at the bottom of each", TREE, |scale| {
-        let (down, up): (String, String) = ("<part><name>n</name>".repeat(900 * scale), "</part>".repeat(900 * scale));
+        let (down, up) = ("<part><name>n</name>".repeat(900 * scale), "</part>".repeat(900 * scale));
         format!("<tree>{}</tree>", format!("{down}<part><leaf/><name>n</name></part>{up}").repeat(100))
     })?;
     row("Siblings: 20 elements whose first child comes after 2,000 others", TREE, |scale| {

@@ -28,9 +28,8 @@ struct Row {
 
 /// Returns the seconds that it takes.
 fn read_events(file: &Path) -> Fallible<f64> {
-    let start: Instant = Instant::now();
-    let mut reader: quick_xml::Reader<BufReader<File>> =
-        quick_xml::Reader::from_reader(BufReader::with_capacity(256 * 1024, File::open(file)?));
+    let start = Instant::now();
+    let mut reader = quick_xml::Reader::from_reader(BufReader::with_capacity(256 * 1024, File::open(file)?));
     let mut buffer: Vec<u8> = Vec::new();
     while !matches!(std::hint::black_box(reader.read_event_into(&mut buffer)?), Event::Eof) {
         buffer.clear();
@@ -58,6 +57,11 @@ fn measure(Workload { schema, clean, damaged, targets }: &Workload) -> Fallible<
     };
     let repairs = [clean].into_iter().chain(damaged).map(|file| row(file, None));
     let mut rows: Vec<Row> = repairs.chain(targets.iter().map(|to| row(clean, Some(to)))).collect::<Fallible<_>>()?;
+    if targets.is_empty() {
+        let mut command = xmlrepair();
+        command.arg(clean);
+        rows.push(Row { name: format!("{}, no schema", label(clean)), size: megabytes(clean)?, command, speed: 0.0 });
+    }
     let mut baseline: f64 = 0.0;
     for _ in 0..runs()? {
         baseline = baseline.max(rows[0].size / read_events(clean)?);
@@ -67,25 +71,57 @@ fn measure(Workload { schema, clean, damaged, targets }: &Workload) -> Fallible<
     }
     for Row { name, size, command, speed } in &rows {
         let (edits, peak): (u64, Option<f64>) = inspect(command)?;
-        let peak: String = peak.map_or("no GNU time".to_owned(), |peak| format!("{peak:.0}"));
+        let peak = mebibytes(peak);
         println!("| {name} | {size:.0} | {edits} | {speed:.0} | {baseline:.0} | {:.2} | {peak} |", speed / baseline);
     }
     Ok(Measured { xmlrepair: rows[0].speed, quick_xml: baseline })
+}
+
+/// Each damaged file without and with a log, in turn with quick-xml on the clean file.
+pub fn faults(workloads: &[Workload], folder: &Path) -> Fallible<()> {
+    if !workloads.is_empty() {
+        table(
+            "A fault in every record",
+            &["Document", "Edits", "xmlrepair MB/s", "Ratio", "Time with a log", "Peak MiB"],
+        );
+    }
+    let log = folder.join("edits.jsonl");
+    for Workload { schema, clean, damaged, .. } in workloads {
+        for file in damaged {
+            let [mut plain, mut logged] = [repair(schema), repair(schema)];
+            plain.arg(file);
+            logged.arg(file).arg("--log").arg(&log);
+            let mut times = [f64::INFINITY; 3];
+            for _ in 0..runs()? {
+                let run = [read_events(clean)?, seconds(&mut plain)?, seconds(&mut logged)?];
+                times = std::array::from_fn(|at| times[at].min(run[at]));
+                std::fs::remove_file(&log)?;
+            }
+            let ((edits, peak), speed) = (inspect(&plain)?, megabytes(file)? / times[1]);
+            let (ratio, slowing) = (speed / (megabytes(clean)? / times[0]), times[2] / times[1]);
+            println!("| {} | {edits} | {speed:.0} | {ratio:.2} | {slowing:.1}× | {} |", label(file), mebibytes(peak));
+        }
+    }
+    Ok(())
+}
+
+fn mebibytes(peak: Option<f64>) -> String {
+    peak.map_or("no GNU time".to_owned(), |peak| format!("{peak:.0}"))
 }
 
 pub fn start_up(workloads: &[Workload], folder: &Path) -> Fallible<()> {
     if !workloads.is_empty() {
         table("Start-up", &["Document", "KB", "xmlrepair ms", "from a .vpt ms", "xmllint ms"]);
     }
-    let (plan, runs): (PathBuf, usize) = (folder.join("plan.vpt"), 4 * runs()?);
+    let (plan, runs) = (folder.join("plan.vpt"), 4 * runs()?);
     for Workload { schema, clean, .. } in workloads {
         seconds(xmlrepair().args(["compile", "--schema"]).arg(schema).arg("-o").arg(&plan))?;
-        let mut commands: [Command; 2] = [repair(schema), repair(&plan)];
+        let mut commands = [repair(schema), repair(&plan)];
         commands.iter_mut().for_each(|command| _ = command.arg(clean));
-        let [source, compiled]: [f64; 2] = best(runs, commands)?.map(|seconds| seconds * 1e3);
-        let mut lint: Command = Command::new("xmllint");
+        let [source, compiled] = best(runs, commands)?.map(|seconds| seconds * 1e3);
+        let mut lint = Command::new("xmllint");
         lint.args(["--noout", "--nonet", Language::of(schema).xmllint_flag()]).args([schema, clean]);
-        let lint: String = match best(runs, [lint]) {
+        let lint = match best(runs, [lint]) {
             Ok([seconds]) => format!("{:.1}", seconds * 1e3),
             Err(error) if error.is::<std::io::Error>() => "not installed".to_owned(),
             Err(_) => "fails".to_owned(),

@@ -3,7 +3,7 @@
 use std::fs;
 use std::io;
 use std::path::Path;
-use std::process::{Command, ExitStatus, Output, Stdio};
+use std::process::{Command, Output, Stdio};
 use std::time::Instant;
 
 use tempfile::TempPath;
@@ -15,7 +15,7 @@ pub fn xmlrepair() -> Command {
 }
 
 pub fn repair(schema: &Path) -> Command {
-    let mut command: Command = xmlrepair();
+    let mut command = xmlrepair();
     command.arg("--schema").arg(schema);
     command
 }
@@ -34,14 +34,14 @@ pub fn silence(command: &mut Command) -> &mut Command {
 
 /// The time of one run, which must succeed.
 pub fn seconds(command: &mut Command) -> Fallible<f64> {
-    let start: Instant = Instant::now();
-    let status: ExitStatus = silence(command).status()?;
+    let start = Instant::now();
+    let status = silence(command).status()?;
     if status.success() { Ok(start.elapsed().as_secs_f64()) } else { Err(format!("{command:?}: {status}").into()) }
 }
 
 /// Each command's best time. They take turns, so that a busy moment on the machine does not fall on one of them alone.
 pub fn best<const N: usize>(runs: usize, mut commands: [Command; N]) -> Fallible<[f64; N]> {
-    let mut best: [f64; N] = [f64::INFINITY; N];
+    let mut best = [f64::INFINITY; N];
     for _ in 0..runs {
         for (command, best) in commands.iter_mut().zip(&mut best) {
             *best = best.min(seconds(command)?);

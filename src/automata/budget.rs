@@ -15,9 +15,9 @@ impl Budget {
 
     /// Runs `work` on at most `most` steps and at most half of what is left, so that later work is not starved.
     pub(crate) fn lend<T>(&mut self, most: usize, work: impl FnOnce(&mut Self) -> T) -> T {
-        let lent: usize = most.min(self.0 / 2);
-        let mut share: Self = Self(lent);
-        let result: T = work(&mut share);
+        let lent = most.min(self.0 / 2);
+        let mut share = Self(lent);
+        let result = work(&mut share);
         self.0 -= lent - share.0;
         result
     }

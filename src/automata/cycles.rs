@@ -15,7 +15,7 @@ pub(crate) struct Network {
 
 /// Whole numbers in the same proportions. If they are too large to add up safely, the search counts as exhausted.
 pub(crate) fn whole(weights: &[Fraction]) -> Result<Vec<i128>, Exhausted> {
-    let scale: BigInt = weights.iter().fold(BigInt::one(), |scale, weight| (weight * &scale).denom() * scale);
+    let scale = weights.iter().fold(BigInt::one(), |scale, weight| (weight * &scale).denom() * scale);
     let one = |weight: &Fraction| (weight * &scale).to_integer().to_i64().filter(|&whole| whole < 1 << 48);
     weights.iter().map(|weight| one(weight).map(i128::from).ok_or(Exhausted)).collect()
 }
@@ -36,9 +36,9 @@ impl Network {
         let (mut gain, mut via): (Vec<i128>, Vec<Option<usize>>) = (vec![0; self.nodes], vec![None; self.nodes]);
         loop {
             budget.spend(1 + self.nodes + self.arcs.len())?;
-            let mut settled: bool = true;
+            let mut settled = true;
             for (arc, &(from, to)) in self.arcs.iter().enumerate() {
-                let offer: i128 = gain[from].saturating_add(weight(arc));
+                let offer = gain[from].saturating_add(weight(arc));
                 if offer > gain[to] {
                     (gain[to], via[to], settled) = (offer, Some(arc), false);
                 }
@@ -46,9 +46,9 @@ impl Network {
             if settled {
                 return Ok(None);
             }
-            let mut walk: Vec<Option<usize>> = vec![None; self.nodes];
+            let mut walk = vec![None; self.nodes];
             for start in 0..self.nodes {
-                let mut node: usize = start;
+                let mut node = start;
                 while let (None, Some(arc)) = (walk[node], via[node]) {
                     (walk[node], node) = (Some(start), self.arcs[arc].0);
                 }

@@ -16,7 +16,7 @@ use rustc_hash::FxHashMap;
 use super::budget::{Budget, Exhausted};
 use super::cycles::{Network, whole};
 use super::simplex::{ARITHMETIC, Fraction, Optimum, fraction, maximise};
-use super::words::{Letter, Loops, Words};
+use super::words::{Letter, Words};
 
 /// The share of each gram that occurs. The shares add up to 1, unless there is no gram.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -44,7 +44,7 @@ impl Statistics {
 
     /// The weighted sum of some statistics. The weights must be positive and add up to 1.
     pub(crate) fn mix<'a>(parts: impl IntoIterator<Item = (&'a Self, Fraction)>) -> Self {
-        let mut sum: Self = Self::default();
+        let mut sum = Self::default();
         for (part, weight) in parts {
             part.0.iter().for_each(|(gram, share)| *sum.0.entry(gram.clone()).or_default() += share * &weight);
         }
@@ -71,9 +71,9 @@ impl Shingled {
         while let Some((state, recent)) = keys.get(made.network.nodes).cloned() {
             for &(letter, next) in &part.edges[state] {
                 budget.spend(16 + k)?;
-                let gram: Vec<Letter> = [&recent[..], &[letter]].concat();
-                let key: (usize, Vec<Letter>) = (next, gram[usize::from(gram.len() == k)..].to_vec());
-                let to: usize = *index.entry(key).or_insert_with_key(|key| {
+                let gram = [&recent[..], &[letter]].concat();
+                let key = (next, gram[usize::from(gram.len() == k)..].to_vec());
+                let to = *index.entry(key).or_insert_with_key(|key| {
                     keys.push(key.clone());
                     keys.len() - 1
                 });
@@ -112,9 +112,8 @@ pub(crate) struct Polytopes {
 
 impl Polytopes {
     pub(crate) fn new(words: &Words, k: usize, budget: &mut Budget) -> Result<Self, Exhausted> {
-        let (k, loops): (usize, Loops) = (k.max(1), words.loops(budget)?);
-        let parts: Vec<Shingled> =
-            loops.parts.iter().map(|part| Shingled::new(part, k, budget)).collect::<Result<_, _>>()?;
+        let (k, loops) = (k.max(1), words.loops(budget)?);
+        let parts = loops.parts.iter().map(|part| Shingled::new(part, k, budget)).collect::<Result<_, _>>()?;
         Ok(Self { k, parts, paths: loops.paths(budget)? })
     }
 
@@ -122,7 +121,7 @@ impl Polytopes {
     pub(crate) fn nearest(&self, point: &Statistics, budget: &mut Budget) -> Result<Option<Nearest>, Exhausted> {
         let mut best: Option<Nearest> = None;
         for path in &self.paths {
-            let found: Nearest = self.nearest_on(path, point, budget)?;
+            let found = self.nearest_on(path, point, budget)?;
             if found.distance.is_zero() {
                 return Ok(Some(found));
             }
@@ -145,22 +144,22 @@ impl Polytopes {
             let mut constraints: Vec<(Vec<Fraction>, Fraction)> = grams.iter().enumerate().map(supplied).collect();
             constraints.extend(point.0.values().enumerate().map(|(at, share)| (unit(at).collect(), share.clone())));
             constraints.push((unit(count).chain(loops.iter().map(|_| Fraction::one())).collect(), Fraction::one()));
-            let mut gains: Vec<Fraction> = vec![Fraction::one(); count];
+            let mut gains = vec![Fraction::one(); count];
             gains.resize(count + loops.len(), Fraction::zero());
             let Optimum { value, variables, prices } = maximise(&gains, constraints, budget)?;
-            let (scaled, known): (Vec<i128>, usize) = (whole(&prices[..count])?, loops.len());
+            let (scaled, known) = (whole(&prices[..count])?, loops.len());
             for part in path.iter().map(|&part| &self.parts[part]) {
                 budget.spend(4 * part.grams.len() + 2 * ARITHMETIC * count)?;
                 let weights: Vec<i128> =
                     part.grams.iter().map(|gram| grams.binary_search(&gram).map_or(0, |at| scaled[at])).collect();
                 let Some(cycle) = part.network.heaviest(&weights, budget)? else { continue };
-                let found: Statistics = part.statistics(&cycle, self.k);
+                let found = part.statistics(&cycle, self.k);
                 let worth: Fraction = grams.iter().zip(&prices).map(|(gram, price)| found.share(gram) * price).sum();
                 loops.extend((worth > prices[2 * count]).then_some(found));
             }
             if loops.len() == known {
                 let weighted = loops.into_iter().zip(variables.into_iter().skip(count));
-                let distance: Fraction = (Fraction::one() - value) * fraction(2, 1);
+                let distance = (Fraction::one() - value) * fraction(2, 1);
                 return Ok(Nearest { distance, loops: weighted.filter(|one| !one.1.is_zero()).collect() });
             }
         }
@@ -171,7 +170,7 @@ impl Polytopes {
     /// It does if each of its polytopes lies in one of ours, and does not if a corner or a centre lies in none. In
     /// between, several of ours might cover it together, and the answer is `None`.
     pub(crate) fn contains(&self, other: &Self, budget: &mut Budget) -> Result<Option<bool>, Exhausted> {
-        let mut answer: Option<bool> = Some(true);
+        let mut answer = Some(true);
         for path in &other.paths {
             let mut corners: BTreeSet<Statistics> = BTreeSet::new();
             for part in path.iter().map(|&part| &other.parts[part]) {
@@ -183,8 +182,8 @@ impl Polytopes {
             if self.one_holds(&corners, budget)? {
                 continue;
             }
-            let weight: Fraction = fraction(1, corners.len() as u64);
-            let centre: Statistics = Statistics::mix(corners.iter().map(|corner| (corner, weight.clone())));
+            let weight = fraction(1, corners.len() as u64);
+            let centre = Statistics::mix(corners.iter().map(|corner| (corner, weight.clone())));
             for point in corners.iter().chain([&centre]) {
                 if self.nearest(point, budget)?.is_none_or(|nearest| !nearest.distance.is_zero()) {
                     return Ok(Some(false));

@@ -7,4 +7,4 @@ pub(crate) mod simplex;
 mod vpa;
 pub(crate) mod words;
 
-pub(crate) use self::vpa::{Automaton, Edge, StateId, Traits};
+pub(crate) use self::vpa::{Automaton, Edge, Future, StateId, Traits};

@@ -31,7 +31,7 @@ pub(crate) fn maximise(
     constraints: Vec<(Vec<Fraction>, Fraction)>,
     budget: &mut Budget,
 ) -> Result<Optimum, Exhausted> {
-    let (count, last): (usize, usize) = (gains.len(), gains.len() + constraints.len());
+    let (count, last) = (gains.len(), gains.len() + constraints.len());
     budget.spend((constraints.len() + 1).saturating_mul(8 * (last + 1)))?;
     let mut basis: Vec<usize> = (count..last).collect();
     let mut rows: Vec<Vec<Fraction>> = Vec::new();
@@ -45,21 +45,20 @@ pub(crate) fn maximise(
     goal.resize(last + 1, Fraction::zero());
     while let Some(column) = goal[..last].iter().position(Signed::is_negative) {
         let limiting = rows.iter().enumerate().filter(|(_, row)| row[column].is_positive());
-        let (.., at): (Fraction, usize, usize) =
-            limiting.map(|(at, row)| (&row[last] / &row[column], basis[at], at)).min().ok_or(Exhausted)?;
+        let (.., at) = limiting.map(|(at, row)| (&row[last] / &row[column], basis[at], at)).min().ok_or(Exhausted)?;
         let cells = rows[at].iter().enumerate().filter(|(_, cell)| !cell.is_zero());
         let pivot: Vec<(usize, Fraction)> = cells.map(|(index, cell)| (index, cell / &rows[at][column])).collect();
         budget.spend(last + rows.len())?;
         for row in rows.iter_mut().chain([&mut goal]).filter(|row| !row[column].is_zero()) {
-            let factor: Fraction = row[column].clone();
-            let words: usize = 1 + (factor.numer().bits() + factor.denom().bits()) as usize / 64;
+            let factor = row[column].clone();
+            let words = 1 + (factor.numer().bits() + factor.denom().bits()) as usize / 64;
             budget.spend(2 * ARITHMETIC * pivot.len() * words * words)?;
             pivot.iter().for_each(|(index, cell)| row[*index] -= cell * &factor);
         }
         pivot.into_iter().for_each(|(index, cell)| rows[at][index] = cell);
         basis[at] = column;
     }
-    let mut variables: Vec<Fraction> = vec![Fraction::zero(); count];
+    let mut variables = vec![Fraction::zero(); count];
     for (row, &column) in rows.iter().zip(&basis).filter(|(_, column)| **column < count) {
         variables[column] = row[last].clone();
     }

@@ -113,13 +113,13 @@ impl Automaton {
 
     /// Takes over some states of an `old` automaton for the same grammar, and changes their ids to those here.
     pub(crate) fn inherit<'a>(&mut self, old: &Self, states: impl Iterator<Item = &'a mut StateId>) {
-        let shared: usize = self.grammar.patterns.len();
+        let shared = self.grammar.patterns.len();
         let mut image: Vec<Option<PatternId>> =
             (0..old.patterns.len()).map(|at| (at < shared).then(|| PatternId::new(at))).collect();
         for state in states {
             let copy = |&(ty, pattern): &Thread| (ty, self.patterns.import(&old.patterns, pattern, &mut image));
             let threads: Vec<Thread> = old.states[state.index()].threads.iter().map(copy).collect();
-            let new: StateId = self.intern(threads);
+            let new = self.intern(threads);
             self.traits[new.index()] = old.traits(*state);
             *state = new;
         }
@@ -129,7 +129,7 @@ impl Automaton {
     pub(crate) fn document(&mut self, test: impl Fn(TypeId) -> bool) -> StateId {
         let roots = self.patterns.firsts(self.grammar.start).into_iter().filter(|&ty| test(ty));
         let roots: Vec<PatternId> = roots.map(|ty| self.patterns.element(ty)).collect();
-        let start: PatternId = self.patterns.choice(&roots);
+        let start = self.patterns.choice(&roots);
         self.intern(vec![(None, start)])
     }
 
@@ -138,7 +138,7 @@ impl Automaton {
         if let Some(known) = self.starts[ty.index()] {
             return known;
         }
-        let state: StateId = self.start_of(&[ty]);
+        let state = self.start_of(&[ty]);
         self.starts[ty.index()] = Some(state);
         state
     }
@@ -152,12 +152,12 @@ impl Automaton {
         if let Some(&known) = self.index.get(&threads[..]) {
             return known;
         }
-        let id: StateId = StateId::new(self.states.len());
+        let id = StateId::new(self.states.len());
         let filler = |thread: &Thread| thread.0.map_or(Filler::LiteralSpace, |ty| self.grammar.ty(ty).filler);
-        let filler: Filler = threads.iter().map(filler).max().unwrap_or(Filler::Nothing);
-        let accepting: bool = threads.iter().any(|thread| self.patterns.nullable(thread.1));
-        let free_text: bool = threads.iter().all(|thread| self.patterns.loops_on_text(thread.1));
-        let has_values: bool = threads.iter().any(|thread| self.patterns.has_values(thread.1));
+        let filler = threads.iter().map(filler).max().unwrap_or(Filler::Nothing);
+        let accepting = threads.iter().any(|thread| self.patterns.nullable(thread.1));
+        let free_text = threads.iter().all(|thread| self.patterns.loops_on_text(thread.1));
+        let has_values = threads.iter().any(|thread| self.patterns.has_values(thread.1));
         self.traits.push(Traits { accepting, free_text: free_text && !has_values, filler, has_values });
         self.index.insert(threads.clone().into(), id);
         self.states.push(State { threads: threads.into(), steps: None, moves: None, future: None });
@@ -194,7 +194,7 @@ impl Automaton {
 
     /// The state after something that can be read as any of the steps that pass `test`.
     pub(crate) fn after(&mut self, state: StateId, mut test: impl FnMut(Step) -> bool) -> Option<StateId> {
-        let steps: Steps = self.steps(state);
+        let steps = self.steps(state);
         let mut all: Vec<Thread> =
             steps.iter().filter(|entry| test(entry.0)).flat_map(|entry| entry.1.to_vec()).collect();
         all.sort_unstable();
@@ -223,8 +223,8 @@ impl Automaton {
     ) -> Option<StateId> {
         let mut threads: Vec<Thread> = Vec::new();
         for (ty, pattern) in self.states[state.index()].threads.clone() {
-            let other: PatternId = self.patterns.without_values(pattern);
-            let is_value: bool = (text.is_empty() && self.patterns.nullable(pattern))
+            let other = self.patterns.without_values(pattern);
+            let is_value = (text.is_empty() && self.patterns.nullable(pattern))
                 || self.patterns.values(pattern).into_iter().any(&test);
             let texts = || {
                 self.patterns
@@ -233,9 +233,8 @@ impl Automaton {
                     .find(|pair| pair.0 == Step::Text)
                     .map_or(PatternId::NOTHING, |pair| pair.1)
             };
-            let rest: PatternId = Some(other).filter(|_| is_blank(text.as_bytes())).unwrap_or_else(texts);
-            let rest: PatternId =
-                self.patterns.choice(&[rest, if is_value { PatternId::EMPTY } else { PatternId::NOTHING }]);
+            let rest = Some(other).filter(|_| is_blank(text.as_bytes())).unwrap_or_else(texts);
+            let rest = self.patterns.choice(&[rest, if is_value { PatternId::EMPTY } else { PatternId::NOTHING }]);
             threads.extend((rest != PatternId::NOTHING).then_some((ty, rest)));
         }
         (!threads.is_empty()).then(|| self.intern(threads))
@@ -244,7 +243,7 @@ impl Automaton {
     /// The state inside an element that `xsi:nil` has emptied.
     pub(crate) fn nil(&mut self, ty: TypeId) -> StateId {
         // The dead thread keeps it apart from the state at the end of ordinary content.
-        let state: StateId = self.intern(vec![(Some(ty), PatternId::EMPTY), (Some(ty), PatternId::NOTHING)]);
+        let state = self.intern(vec![(Some(ty), PatternId::EMPTY), (Some(ty), PatternId::NOTHING)]);
         self.traits[state.index()].filler = Filler::Remarks;
         state
     }
@@ -285,17 +284,16 @@ impl Automaton {
 
     #[cold]
     fn build_edge(&mut self, state: StateId, name: NameId) {
-        let steps: Steps = self.steps(state);
+        let steps = self.steps(state);
         let named = |entry: &(Step, Box<[Thread]>)| match entry.0 {
             Step::Element(ty) if self.grammar.is_named(ty, name) => Some(ty),
             _ => None,
         };
         let types: Vec<TypeId> = steps.iter().filter_map(named).collect();
-        let mut entry: u32 = NO_EDGE;
+        let mut entry = NO_EDGE;
         if let Some(&first) = types.first() {
-            let next: Option<StateId> =
-                if types.len() == 1 { self.after(state, |s| s == Step::Element(first)) } else { None };
-            let edge: Edge = Edge { child: self.start_of(&types), only: next.map(|next| (first, next)) };
+            let next = if types.len() == 1 { self.after(state, |s| s == Step::Element(first)) } else { None };
+            let edge = Edge { child: self.start_of(&types), only: next.map(|next| (first, next)) };
             entry = self.edges.len() as u32;
             self.edges.push(Some(edge));
         }
@@ -325,7 +323,7 @@ impl Automaton {
         if let Some(known) = &self.states[state.index()].future {
             return known.clone();
         }
-        let mut future: Future = Future { types: Vec::new(), text: false, names: vec![false; self.stride] };
+        let mut future = Future { types: Vec::new(), text: false, names: vec![false; self.stride] };
         for step in self.states[state.index()].threads.iter().flat_map(|thread| self.patterns.alphabet(thread.1)) {
             match step {
                 Step::Text | Step::Value(_) => future.text = true,
@@ -358,7 +356,7 @@ impl Automaton {
 
     /// What can occur anywhere in the element that `state` belongs to.
     pub(crate) fn alphabet(&mut self, state: StateId) -> Arc<Future> {
-        let start: StateId = self.beginning(state);
+        let start = self.beginning(state);
         self.future(start)
     }
 }

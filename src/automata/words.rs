@@ -30,7 +30,7 @@ impl Words {
 
     /// The next state in a deterministic automaton.
     pub(crate) fn step(&self, state: usize, letter: Letter) -> Option<usize> {
-        let edges: &[(Letter, usize)] = &self.edges[state];
+        let edges = &self.edges[state];
         edges.binary_search_by_key(&letter, |edge| edge.0).ok().map(|at| edges[at].1)
     }
 
@@ -59,7 +59,7 @@ impl Words {
     }
 
     pub(crate) fn loops(&self, budget: &mut Budget) -> Result<Loops, Exhausted> {
-        let size: usize = self.size();
+        let size = self.size();
         budget.spend(4 * size)?;
         let (firsts, parts): (Vec<usize>, Vec<Self>) = (self.components().iter())
             .map(|states| (states[0], self.part(states)))
@@ -67,7 +67,7 @@ impl Words {
             .unzip();
         budget.spend(size.saturating_mul(parts.len()))?;
         let leads = |&first: &usize| -> Vec<bool> {
-            let (mut seen, mut pending): (Vec<bool>, Vec<usize>) = (vec![false; self.edges.len()], vec![first]);
+            let (mut seen, mut pending) = (vec![false; self.edges.len()], vec![first]);
             while let Some(state) = pending.pop() {
                 let nexts = self.edges[state].iter().map(|edge| edge.1);
                 pending.extend(nexts.filter(|&next| !std::mem::replace(&mut seen[next], true)));
@@ -81,7 +81,7 @@ impl Words {
 impl Loops {
     /// The sequences of parts that one word can go through and to which no part can be added. A finite language has none.
     pub(crate) fn paths(&self, budget: &mut Budget) -> Result<Vec<Vec<usize>>, Exhausted> {
-        let count: usize = self.parts.len();
+        let count = self.parts.len();
         let (mut paths, mut pending): (Vec<Vec<usize>>, Vec<Vec<usize>>) = (Vec::new(), vec![Vec::new()]);
         while let Some(path) = pending.pop() {
             let follows = |&part: &usize| path.last().is_none_or(|&last| last != part && self.leads[last][part]);

@@ -16,13 +16,11 @@ use super::pump::{Consumer, Source, pump};
 use super::terminal::{counted, sanitise};
 use super::{JSON_VERSION, diagnostic, summary};
 use crate::config::Policy;
-use crate::distance::within::results::Quantifier;
+use crate::edit::report::Report;
+use crate::edit::{Edit, Sink};
 use crate::error::Error;
+use crate::query::Quantifier;
 use crate::repair::Repairer;
-use crate::repair::edit::{Edit, Sink};
-use crate::repair::options::Options;
-use crate::repair::report::Report;
-use crate::schema::load::Schema;
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
@@ -50,7 +48,9 @@ pub(super) struct Arguments {
     /// With -k: renaming, deleting or inserting every occurrence of a name is one edit
     #[arg(long, requires = "within")]
     per_name: bool,
-    /// Ask only whether at most K edits can make each document valid; --costs may price them
+    /// Ask only whether each document is within distance K of valid; --costs may price the edits
+    ///
+    /// The edits are those of `xmlrepair distance`, which has no move, so a repair may get by with fewer.
     #[arg(short = 'k', value_name = "K")]
     within: Option<u32>,
     /// Where the rules of --map offer alternatives: ask whether some result is within -k (default 0), or all are
@@ -67,32 +67,32 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
-    let inputs: Vec<Input> = Input::list(&arguments.files)?;
-    let _progress: Progress = Progress::start(&inputs, &arguments.messages);
+    let inputs = Input::list(&arguments.files)?;
+    let _progress = Progress::start(&inputs, &arguments.messages);
     if let Some(most) = arguments.within.filter(|_| arguments.per_name).map(u64::from) {
         return super::distance::check(&inputs, &arguments.policy, &arguments.messages, &arguments.jobs, most);
     }
     // A fault that is put aside or over budget is still a fault to list.
-    let policy: Policy = Policy { quarantine: None, max_edits: None, ..arguments.policy.policy()? };
+    let policy = Policy { quarantine: None, max_edits: None, ..arguments.policy.policy()? };
     if let Some(budget) = arguments.within.or(arguments.results.map(|_| 0)) {
         return super::within::run(budget, arguments.results, &inputs, &policy, &arguments.messages, &arguments.jobs);
     }
     if let Some(request) = arguments.sampling.request() {
         return super::sample::run(&request, &inputs, &policy, &arguments.messages, &arguments.jobs);
     }
-    let (schema, mut options): (Schema, Options) = policy.load()?;
-    (options.checking, options.rewrite_doctype) = (true, false);
-    let mut output: Output = Output::stdout()?;
+    let (schema, options) = policy.load()?;
+    let options = options.for_check();
+    let mut output = Output::stdout()?;
     let mut exit: u8 = 0;
-    let is_read: AtomicBool = AtomicBool::new(true);
+    let is_read = AtomicBool::new(true);
     let work = |index: usize, used: &mut Option<Repairer>, post: Post<'_, Message>| {
-        let input: &Input = &inputs[index];
-        let repairer: &mut Repairer = match input.next_repairer(used.take(), &policy, &schema, &options) {
+        let input = &inputs[index];
+        let repairer = match input.next_repairer(used.take(), &policy, &schema, &options) {
             Ok(repairer) => used.insert(repairer),
             Err(error) => return post(Message::Refused(error), 0),
         };
-        let mut listing: Listing<'_> = Listing::begin(input.name(), &arguments.messages, post, &is_read);
-        let failure: Option<Error> =
+        let mut listing = Listing::begin(input.name(), &arguments.messages, post, &is_read);
+        let failure =
             input.file().and_then(|file| pump(&mut Source::of(file), options.release, repairer, &mut listing)).err();
         listing.end(repairer.report(), failure.as_ref(), policy.verdict());
     };
@@ -142,7 +142,7 @@ struct Listing<'a> {
 
 impl<'a> Listing<'a> {
     fn begin(file: String, flags: &'a MessageFlags, post: Post<'a, Message>, is_read: &'a AtomicBool) -> Self {
-        let text: String = match flags.json {
+        let text = match flags.json {
             true => format!("{{\"version\":{JSON_VERSION},\"file\":{},\"faults\":[", json!(file)),
             false => String::new(),
         };
@@ -157,7 +157,7 @@ impl<'a> Listing<'a> {
     }
 
     fn drain(&mut self) {
-        let size: usize = self.text.len();
+        let size = self.text.len();
         if size > 0 {
             (self.post)(Message::Text(std::mem::take(&mut self.text)), size);
         }
@@ -173,19 +173,19 @@ impl<'a> Listing<'a> {
 
     /// Gives the verdict and the exit code. `good` is the word for a document without faults.
     fn end(mut self, report: &Report, failure: Option<&Error>, good: &str) {
-        let hidden: u64 = if self.flags.verbose { 0 } else { self.faults.saturating_sub(SHOWN) };
+        let hidden = if self.flags.verbose { 0 } else { self.faults.saturating_sub(SHOWN) };
         // A document that is beyond repair has one more fault. Any other failure leaves the question open.
-        let trouble: Option<&Error> = failure.filter(|error| error.kind().exit_code() > 1);
+        let trouble = failure.filter(|error| error.kind().exit_code() > 1);
         if let Some(error) = failure.filter(|_| trouble.is_none()) {
             self.fatal(error);
         }
         if self.flags.json {
-            let valid: Value = json!((self.faults > 0 || trouble.is_none()).then_some(self.faults == 0));
-            let (notes, error): (Value, Value) = (json!(report.notes), json!(trouble.map(summary::error_json)));
+            let valid = json!((self.faults > 0 || trouble.is_none()).then_some(self.faults == 0));
+            let (notes, error) = (json!(report.notes), json!(trouble.map(summary::error_json)));
             self.put(&format!("],\"valid\":{valid},\"notes\":{notes},\"error\":{error}}}\n"));
             self.drain();
         } else {
-            let verdict: Option<String> = match (self.faults, hidden) {
+            let verdict = match (self.faults, hidden) {
                 (0, _) => (self.flags.verbose && trouble.is_none()).then(|| good.to_owned()),
                 (faults, 0) => Some(counted(faults, "fault")),
                 (faults, _) => Some(format!("{faults} faults, {hidden} not shown (-v shows all)")),
@@ -207,6 +207,8 @@ impl<'a> Listing<'a> {
         if self.flags.json {
             self.put_json(&json!({
                 "kind": "unrepairable",
+            "grade": null,
+            "rival": null,
                 "offset": error.position().map(|position| position.offset),
                 "line": error.position().map(|position| position.line),
                 "column": error.position().map(|position| position.column),

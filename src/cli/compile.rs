@@ -4,13 +4,10 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::cannot;
-use super::output::Output;
+use super::output::{Durability, Output, Replace};
 use super::schema::PairFlags;
 use super::terminal::say;
 use crate::error::Error;
-use crate::repair::plan::Plan;
-use crate::repair::stored::Conversion;
 
 pub(super) const EXAMPLES: &str = "\
 Example:
@@ -34,15 +31,15 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
-    let target: Option<&Path> = Some(arguments.output.as_path()).filter(|path| *path != Path::new("-"));
+    let target = Some(arguments.output.as_path()).filter(|path| *path != Path::new("-"));
     arguments.pair.claims().write(target, "the plan")?;
-    let conversion: Conversion = arguments.pair.open()?;
-    let plan: Option<Plan> = conversion.plan()?;
+    let conversion = arguments.pair.open()?;
+    let plan = conversion.plan()?;
     if let Some(Err(why)) = plan.as_ref().map(|plan| &plan.0.transducer) {
         say(&format!("xmlrepair: note: the plan has no transducer and leaves every edit to the window: {why}"));
     }
-    let bytes: Vec<u8> = conversion.store(plan.as_ref()).map_err(|error| cannot("store the plan", &error))?;
-    let mut output: Output = target.map_or_else(Output::stdout, |path| Output::file(path, true, false))?;
+    let bytes = conversion.store(plan.as_ref())?;
+    let mut output = target.map_or_else(Output::stdout, |path| Output::file(path, Replace::OnCommit))?;
     output.put(&bytes);
-    output.commit(false).map(|()| 0)
+    output.commit(Durability::Cached).map(|()| 0)
 }

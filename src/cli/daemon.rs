@@ -30,7 +30,7 @@ pub(super) struct DaemonFlags {
 
 impl DaemonFlags {
     pub(super) fn start_logging(&self) {
-        let level: Level = match (self.quiet, self.verbose) {
+        let level = match (self.quiet, self.verbose) {
             (true, _) => Level::WARN,
             (_, true) => Level::DEBUG,
             _ => Level::INFO,

@@ -4,15 +4,17 @@ use std::io;
 use std::path::Path;
 use std::sync::OnceLock;
 
+use super::diff::{Diff, Differ};
 use super::jobs::Post;
+use super::losses::LiveLosses;
 use super::output::{Output, Staged};
 use super::pump::Consumer;
 use super::{cannot, progress, summary};
+use crate::edit::report::Report;
+use crate::edit::{Edit, Quarantined, Sink};
 use crate::error::Error;
-use crate::repair::edit::{Edit, Quarantined, Sink};
-use crate::repair::journal::log::LogWriter;
-use crate::repair::journal::quarantine::QuarantineFile;
-use crate::repair::report::Report;
+use crate::formats::log::LogWriter;
+use crate::formats::quarantine::QuarantineFile;
 
 /// What the repair of one input does that has to happen in the order of the inputs.
 pub(super) enum Message {
@@ -27,6 +29,7 @@ pub(super) enum Message {
 pub(super) enum Ending {
     /// With the file that is still to be put in its place.
     Complete(Option<Staged>),
+    Diff(Diff),
     /// The reader of standard output went away.
     Unwanted,
 }
@@ -40,7 +43,7 @@ pub(super) struct Quarantine<'a> {
 
 impl<'a> Quarantine<'a> {
     pub(super) fn open(path: &'a Path) -> Result<Self, Error> {
-        let file: QuarantineFile = QuarantineFile::open(path).map_err(|error| Self::unwritable(path, &error))?;
+        let file = QuarantineFile::open(path).map_err(|error| Self::unwritable(path, &error))?;
         Ok(Self { path, file, failure: OnceLock::new() })
     }
 
@@ -65,6 +68,8 @@ impl<'a> Quarantine<'a> {
 pub(super) struct Delivery<'a, 'b> {
     pub(super) output: &'a mut Output,
     pub(super) log: Option<LogWriter<&'b mut Output>>,
+    /// Present if the output goes into a diff instead.
+    pub(super) differ: Option<Differ>,
     pub(super) log_failed: bool,
     /// The end of the output, which waits until the log is safely written.
     pub(super) end: Option<Vec<u8>>,
@@ -74,6 +79,10 @@ pub(super) struct Delivery<'a, 'b> {
     pub(super) name: String,
     /// Whether each edit is to be told as it comes.
     pub(super) narrate: bool,
+    /// Present if losses are to be told while the run goes on.
+    pub(super) losses: Option<LiveLosses>,
+    /// Items that an earlier run has put into quarantine already.
+    pub(super) held_already: Vec<Quarantined>,
 }
 
 impl Delivery<'_, '_> {
@@ -90,6 +99,9 @@ impl Sink for Delivery<'_, '_> {
         if let Some(log) = &mut self.log {
             log.output(bytes);
         }
+        if let Some(differ) = &mut self.differ {
+            return differ.output(bytes);
+        }
         match &mut self.end {
             _ if self.log_failed => {}
             Some(end) => end.extend_from_slice(bytes),
@@ -102,21 +114,24 @@ impl Sink for Delivery<'_, '_> {
             return;
         }
         self.changed = true;
+        self.differ.iter_mut().for_each(|differ| differ.edit(edit));
         self.log_failed |= self.log.as_mut().is_some_and(|log| log.edit(edit).is_err());
         if self.narrate && !edit.continues {
-            let line: String = summary::edit_line(&self.name, edit);
-            let size: usize = line.len();
+            let line = summary::edit_line(&self.name, edit);
+            let size = line.len();
             (self.post)(Message::Line(line), size);
         }
     }
 
     fn wants_edits(&self) -> bool {
-        self.log.is_some() || self.narrate
+        self.log.is_some() || self.narrate || self.differ.is_some()
     }
 
     fn quarantine(&mut self, item: &Quarantined) {
         self.changed = true;
-        (self.post)(Message::Item(item.clone()), item.data.len());
+        if !self.held_already.iter().any(|old| (old.position.offset, &old.data) == (item.position.offset, &item.data)) {
+            (self.post)(Message::Item(item.clone()), item.data.len());
+        }
     }
 }
 
@@ -126,8 +141,15 @@ impl Consumer for Delivery<'_, '_> {
         self.output.drain() && !self.log_failed && self.quarantine_failure().is_none()
     }
 
+    fn observe(&mut self, report: &Report) {
+        if let Some(line) = self.losses.as_mut().and_then(|losses| losses.line(&self.name, report)) {
+            let size = line.len();
+            (self.post)(Message::Line(line), size);
+        }
+    }
+
     fn replaces(&self) -> bool {
-        self.output.is_atomic()
+        self.output.is_atomic() || self.differ.is_some()
     }
 
     fn before_end(&mut self) {

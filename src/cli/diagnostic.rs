@@ -4,19 +4,18 @@ use std::io::{self, IsTerminal};
 
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 
-use super::terminal::sanitise;
+use super::terminal::{sanitise, wants_colour};
+use crate::edit::{Edit, Excerpt};
 use crate::error::Error;
-use crate::repair::edit::{Edit, Excerpt};
 use crate::xml::position::Position;
 
 pub(super) fn renderer() -> Renderer {
-    let wants_plain: bool = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
-    if io::stdout().is_terminal() && !wants_plain { Renderer::styled() } else { Renderer::plain() }
+    if io::stdout().is_terminal() && wants_colour() { Renderer::styled() } else { Renderer::plain() }
 }
 
 /// Leaves out the `:::` line with which the renderer would announce the snippet as coming from another file.
 pub(super) fn render(renderer: &Renderer, group: Group<'_>) -> String {
-    let text: String = renderer.render(&[group]);
+    let text = renderer.render(&[group]);
     let is_divider = |index: usize, line: &str| -> bool { index == 3 && line.contains(":::") && !line.contains('|') };
     text.lines()
         .enumerate()
@@ -26,14 +25,15 @@ pub(super) fn render(renderer: &Renderer, group: Group<'_>) -> String {
 }
 
 pub(super) fn of_edit(file: &str, edit: &Edit) -> Group<'static> {
-    let mut group: Group<'static> = headline(file, &edit.fault, Some(edit.position));
+    let mut group = headline(file, &edit.fault, Some(edit.position));
     if let Some(excerpt) = &edit.excerpt {
-        let (line, span): (String, std::ops::Range<usize>) = printable(excerpt);
-        let label: Option<String> = (edit.path.len() > 1).then(|| format!("in {}", sanitise(&edit.path)));
-        let snippet: Snippet<'static, _> = Snippet::source(line).line_start(edit.position.line as usize);
+        let (line, span) = printable(excerpt);
+        let label = (edit.path.len() > 1).then(|| format!("in {}", sanitise(&edit.path)));
+        let snippet = Snippet::source(line).line_start(edit.position.line as usize);
         group = group.element(snippet.annotation(AnnotationKind::Primary.span(span).label(label)));
     }
-    group.element(Level::HELP.message(sanitise(&edit.mend)))
+    let rival = edit.rival.iter().map(|rival| Level::NOTE.message(sanitise(&format!("that is a guess: {rival}"))));
+    group.element(Level::HELP.message(sanitise(&edit.mend))).elements(rival)
 }
 
 pub(super) fn of_error(file: &str, error: &Error) -> Group<'static> {
@@ -42,7 +42,7 @@ pub(super) fn of_error(file: &str, error: &Error) -> Group<'static> {
 
 /// The place is given apart from the snippet, whose own column would be wrong in a shortened line.
 fn headline(file: &str, message: &str, position: Option<Position>) -> Group<'static> {
-    let mut origin: Origin<'static> = Origin::path(sanitise(file));
+    let mut origin = Origin::path(sanitise(file));
     if let Some(position) = position {
         origin = origin.line(position.line as usize).char_column(position.column as usize);
     }
@@ -51,10 +51,10 @@ fn headline(file: &str, message: &str, position: Option<Position>) -> Group<'sta
 
 /// The line made safe for a terminal, and where the span is in it then.
 fn printable(excerpt: &Excerpt) -> (String, std::ops::Range<usize>) {
-    let line: &str = &excerpt.line;
-    let start: usize = line.floor_char_boundary(excerpt.span.start);
-    let end: usize = line.ceil_char_boundary(excerpt.span.end).max(start);
-    let [before, within, after]: [String; 3] =
+    let line = &excerpt.line;
+    let start = line.floor_char_boundary(excerpt.span.start);
+    let end = line.ceil_char_boundary(excerpt.span.end).max(start);
+    let [before, within, after] =
         [&line[..start], &line[start..end], &line[end..]].map(|part| sanitise(&part.replace('\t', "    ")));
     (format!("{before}{within}{after}"), before.len()..before.len() + within.len())
 }
@@ -62,7 +62,7 @@ fn printable(excerpt: &Excerpt) -> (String, std::ops::Range<usize>) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::repair::edit::EditKind;
+    use crate::edit::EditKind;
 
     #[test]
     fn shows_the_true_column_the_line_and_the_mend() {
@@ -75,7 +75,12 @@ mod tests {
             splices: Vec::new(),
             dropped: 0,
             continues: false,
+            by_plan: false,
             hint: None,
+            grade: crate::edit::Grade::Sure,
+            rival: None,
+            cause: None,
+            action: crate::edit::mend::Mend::Write("&amp;".into()),
             charset: None,
             excerpt: Some(Excerpt { line: "\x1bR&D".into(), span: 2..3 }),
             price: 1,

@@ -11,10 +11,9 @@ use super::jobs::{self, JobFlags};
 use super::output::Output;
 use super::terminal::{sanitise, say};
 use super::{JSON_VERSION, summary, usage};
-use crate::distance::per_name::{self, Answer, NameEdit};
 use crate::error::Error;
-use crate::repair::exact::{self, Distance};
-use crate::repair::options::{Costs, Options};
+use crate::policy::options::{Costs, Options};
+use crate::query::{Distance, NameEdit, distance, distance_per_name};
 use crate::schema::load::Schema;
 
 pub(super) const EXAMPLES: &str = "\
@@ -40,7 +39,7 @@ pub(super) struct Arguments {
 
 /// The settings for a question about one whole document.
 pub(super) fn load(flags: &PolicyFlags) -> Result<(Schema, Options), Error> {
-    let (schema, options): (Schema, Options) = flags.policy()?.load()?;
+    let (schema, options) = flags.policy()?.load_one()?;
     if options.multi.is_some() {
         return Err(usage("this question is about one document, so --multi and --framing do not apply"));
     }
@@ -51,23 +50,22 @@ pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
     if arguments.policy.given().costs == Some(Costs::Careful) {
         return Err(usage("a distance needs prices: --costs unit, or rename=N,insert=N,delete=N"));
     }
-    let input: Input = Input::list(arguments.file.as_slice())?.remove(0);
-    let (schema, options): (Schema, Options) = load(&arguments.policy)?;
-    let (options, bytes): (Options, Vec<u8>) = (input.locate(&options), input.bytes()?);
-    let answer: Answer = if arguments.per_name {
-        per_name::distance(&schema, &options, &bytes, None)?
+    let input = Input::list(arguments.file.as_slice())?.remove(0);
+    let (schema, options) = load(&arguments.policy)?;
+    let (options, bytes) = (input.locate(&options), input.bytes()?);
+    let answer = if arguments.per_name {
+        distance_per_name(&schema, &options, &bytes, None)?
     } else {
-        let Distance { upper, lower, nodes } = exact::distance(&schema, &options, &bytes)?;
-        Answer { lower, upper, nodes, edits: Vec::new() }
+        distance(&schema, &options, &bytes)?
     };
-    let exact: Option<u64> = (answer.lower == answer.upper).then_some(answer.upper);
-    let mut output: Output = Output::stdout()?;
+    let exact = answer.exact();
+    let mut output = Output::stdout()?;
     if arguments.messages.json {
-        let mut object: Value = json!({
+        let mut object = json!({
             "version": JSON_VERSION,
             "file": input.name(),
             "distance": exact,
-            "relative": exact.map(|distance| distance as f64 / answer.nodes.max(1) as f64),
+            "relative": answer.relative(),
             "lower": answer.lower,
             "upper": answer.upper,
             "nodes": answer.nodes,
@@ -96,10 +94,10 @@ pub(super) fn check(
     jobs: &JobFlags,
     most: u64,
 ) -> Result<u8, Error> {
-    let (schema, options): (Schema, Options) = load(policy)?;
+    let (schema, options) = load(policy)?;
     let (mut output, mut exit): (Output, u8) = (Output::stdout()?, 0);
-    let ask = |input: &Input| -> Result<Answer, Error> {
-        per_name::distance(&schema, &input.locate(&options), &input.bytes()?, Some(most))
+    let ask = |input: &Input| -> Result<Distance, Error> {
+        distance_per_name(&schema, &input.locate(&options), &input.bytes()?, Some(most))
     };
     jobs::answers(jobs, inputs, ask, |input, answer| {
         let (code, edits): (u8, &[NameEdit]) = match &answer {
@@ -110,7 +108,7 @@ pub(super) fn check(
         let mut lines: Vec<String> = Vec::new();
         match &answer {
             _ if flags.json => {
-                let object: Value = json!({
+                let object = json!({
                     "version": JSON_VERSION,
                     "file": input.name(),
                     "k": most,
@@ -124,7 +122,7 @@ pub(super) fn check(
             Ok(answer) if code == 3 => say(&format!("xmlrepair: {}: {}", input.name(), undecided(answer))),
             Ok(_) if flags.quiet || (code == 0 && edits.is_empty() && !flags.verbose) => {}
             Ok(_) => {
-                let side: &str = if code == 0 { "at most" } else { "more than" };
+                let side = if code == 0 { "at most" } else { "more than" };
                 lines.push(format!("{}: the distance per name is {side} {most}", input.name()));
                 lines.extend(advice(edits));
             }
@@ -137,13 +135,13 @@ pub(super) fn check(
     Ok(exit)
 }
 
-fn undecided(answer: &Answer) -> String {
+fn undecided(answer: &Distance) -> String {
     format!("the search ran out of steps; the distance is at least {} and at most {}", answer.lower, answer.upper)
 }
 
 fn flag(edit: &NameEdit) -> Option<String> {
     match edit {
-        NameEdit::Rename(old, new) => Some(format!("--rename {old}={new}")),
+        NameEdit::Rename { old, new } => Some(format!("--rename {old}={new}")),
         NameEdit::Unwrap(name) => Some(format!("--unwrap {name}")),
         NameEdit::Wrap(name) => Some(format!("--wrap {name}")),
         _ => None,
@@ -152,11 +150,11 @@ fn flag(edit: &NameEdit) -> Option<String> {
 
 fn edit_json(edit: &NameEdit) -> Value {
     let (kind, name, to): (&str, &str, Option<&str>) = match edit {
-        NameEdit::Rename(old, new) => ("rename", old, Some(new)),
+        NameEdit::Rename { old, new } => ("rename", old, Some(new)),
         NameEdit::Unwrap(name) => ("unwrap", name, None),
         NameEdit::Wrap(name) => ("wrap", name, None),
         NameEdit::Text(name) => ("text", name, None),
-        NameEdit::Attribute(name, attribute) => {
+        NameEdit::Attribute { element: name, attribute } => {
             return json!({ "kind": "attribute", "name": name, "attribute": attribute, "flag": null });
         }
         NameEdit::Syntax(kind) => ("syntax", kind.name(), None),
@@ -174,11 +172,11 @@ fn advice(edits: &[NameEdit]) -> Vec<String> {
     let (mut lists, mut notes): ([Vec<String>; 3], Vec<String>) = Default::default();
     for edit in edits {
         match edit {
-            NameEdit::Rename(old, new) => lists[0].push(format!("\"{old}\" = \"{new}\"")),
+            NameEdit::Rename { old, new } => lists[0].push(format!("\"{old}\" = \"{new}\"")),
             NameEdit::Unwrap(name) => lists[1].push(format!("\"{name}\"")),
             NameEdit::Wrap(name) => lists[2].push(format!("\"{name}\"")),
             NameEdit::Text(name) => notes.push(format!("# mend the text in `{name}`")),
-            NameEdit::Attribute(name, attribute) => {
+            NameEdit::Attribute { element: name, attribute } => {
                 notes.push(format!("# mend the attribute `{attribute}` of `{name}`"))
             }
             NameEdit::Syntax(kind) => notes.push(format!("# mend well-formedness: {}", kind.name())),

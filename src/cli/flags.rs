@@ -9,12 +9,13 @@ use clap::{Args, value_parser};
 
 use super::paths::Claims;
 use crate::config::words::{
-    dates, decimal, encoding, framing, limit, missing, pair, percentage, release, renaming, size,
+    dates, decimal, deniable, encoding, framing, kept_name, limit, missing, pair, percentage, release, renaming, size,
 };
 use crate::config::{Config, Policy};
+use crate::edit::EditKind;
 use crate::error::Error;
-use crate::repair::limits::Limit;
-use crate::repair::options::{Costs, Framing, Missing, Release};
+use crate::policy::limits::Limit;
+use crate::policy::options::{Costs, Framing, Missing, Release};
 use crate::schema::value::{DateOrder, DecimalMark};
 
 // Everything that a policy of the configuration file can say, and the choice of such a policy.
@@ -52,6 +53,7 @@ impl PolicyFlags {
         let Self { schema, document, feed, edits, budget, .. } = self;
         Policy {
             schema: schema.schema.clone(),
+            embedded: schema.embedded,
             from: schema.from.clone(),
             doctype: schema.doctype,
             catalog: schema.catalog.clone(),
@@ -76,13 +78,16 @@ impl PolicyFlags {
             missing: budget.missing,
             max_edits: budget.max_edits,
             max_loss: budget.max_loss,
+            strict: budget.strict,
+            deny: budget.deny.clone(),
+            keep: budget.keep.clone(),
             limit: budget.limit.clone(),
         }
     }
 
     /// The files that `policy` comes from, which no output may replace.
     pub(super) fn claims(&self, policy: &Policy) -> Claims {
-        let mut claims: Claims = Claims::default();
+        let mut claims = Claims::default();
         policy.files().for_each(|path| claims.read(path, "a schema, catalog or map"));
         self.config.iter().for_each(|path| claims.read(path, "the configuration"));
         claims
@@ -95,9 +100,17 @@ impl PolicyFlags {
 struct SchemaFlags {
     /// The DTD, XSD or RELAX NG schema to be valid against, or a plan from `compile`; without one, only well-formedness counts
     ///
-    /// A DTD stands in for the external subset that the document's DOCTYPE names.
+    /// A DTD stands in for the external subset that the document's DOCTYPE names. If the flag is repeated, the name
+    /// and namespace of each document's root choose among the schemas.
     #[arg(short, long, value_name = "FILE")]
-    schema: Option<PathBuf>,
+    schema: Vec<PathBuf>,
+
+    /// The schema is for a payload inside an envelope, such as SOAP or OAI-PMH, which is only kept well-formed
+    ///
+    /// Each element that can be the schema's root is a payload, unless it has no namespace and could also stand inside
+    /// one. --root names the payload.
+    #[arg(long)]
+    embedded: bool,
 
     /// The schema that the input is promised to follow
     ///
@@ -238,9 +251,28 @@ struct BudgetFlags {
 
     /// Exit with 1 if more than this share of the text and attribute values is dropped [default: 50]
     ///
-    /// 0 also refuses a truncated input. Unless --costs is careful, there is no limit by default.
+    /// 0 forbids every loss: an empty element, a truncated input and a broken signature too. Unless --costs is
+    /// careful, there is no limit by default.
     #[arg(long, value_name = "PERCENT", value_parser = percentage)]
     max_loss: Option<f64>,
+
+    /// Allow only sure edits: no guess and no loss
+    ///
+    /// The repair is the best one that --strict, --deny and --keep allow. If there is none, that is exit 1, or with
+    /// --quarantine the record is taken out.
+    #[arg(long)]
+    strict: bool,
+
+    /// Forbid these kinds of edit, such as drop,rename (repeatable)
+    ///
+    /// The kinds are escape, reference, character, syntax, prolog, nesting, namespace, move, wrap, unwrap, merge,
+    /// respell, rename, fill, drop, junk, truncation, split, convert and retype.
+    #[arg(long, value_name = "KIND,...", value_delimiter = ',', value_parser = deniable)]
+    deny: Vec<EditKind>,
+
+    /// Never drop or unwrap an element, or drop an @attribute, of this name, not even as part of another (repeatable)
+    #[arg(long, value_name = "NAME", value_parser = kept_name)]
+    keep: Vec<String>,
 
     /// Change a limit past which the run stops with exit 3 (repeatable)
     ///
@@ -275,6 +307,6 @@ pub(super) fn one_of<T: Clone + Send + Sync + 'static, const N: usize>(
     PossibleValuesParser::new(words).try_map(move |word| parse(&word))
 }
 
-fn folder(text: &str) -> Result<PathBuf, &'static str> {
+pub(super) fn folder(text: &str) -> Result<PathBuf, &'static str> {
     Some(PathBuf::from(text)).filter(|path| path.is_dir()).ok_or("there is no such folder")
 }

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use super::{cannot, progress, usage};
 use crate::config::Policy;
 use crate::error::Error;
+use crate::policy::options::Options;
 use crate::repair::Repairer;
-use crate::repair::options::Options;
 use crate::schema::load::Schema;
 
 /// A file, or standard input.
@@ -74,7 +74,7 @@ impl Input {
         schema: &Schema,
         options: &Options,
     ) -> Result<Repairer, Error> {
-        let reads_files: bool = policy.doctype || !policy.allow_dir.is_empty() || !policy.catalog.is_empty();
+        let reads_files = policy.doctype || !policy.allow_dir.is_empty() || !policy.catalog.is_empty();
         match used {
             _ if reads_files => self.repairer(schema, options),
             Some(mut repairer) => {

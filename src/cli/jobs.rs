@@ -38,7 +38,7 @@ impl JobFlags {
     /// The number of threads for these inputs. Pipes and devices are read one after the other, since reading uses
     /// them up.
     pub(super) fn over(&self, inputs: &[Input]) -> usize {
-        let jobs: usize = self.jobs.min(inputs.len());
+        let jobs = self.jobs.min(inputs.len());
         let is_stored = |input: &Input| -> bool { input.path().is_some_and(|path| !super::paths::is_special(path)) };
         if jobs > 1 && inputs.iter().all(is_stored) { jobs } else { 1 }
     }
@@ -48,7 +48,7 @@ fn count(text: &str) -> Result<usize, String> {
     if text == "auto" {
         return Ok(thread::available_parallelism().map_or(1, NonZero::get).min(MOST_JOBS));
     }
-    let jobs: Option<usize> = text.parse().ok().filter(|jobs| (1..=MOST_JOBS).contains(jobs));
+    let jobs = text.parse().ok().filter(|jobs| (1..=MOST_JOBS).contains(jobs));
     jobs.ok_or_else(|| format!("expected a number from 1 to {MOST_JOBS}, or `auto`"))
 }
 
@@ -99,18 +99,18 @@ fn on_threads<'scope, M: Send + 'scope>(
     take: &mut impl FnMut(usize, M) -> Result<bool, Error>,
 ) -> Option<Result<(), Error>> {
     let (issue, tickets) = mpsc::channel::<Ticket<M>>();
-    let tickets: Arc<Mutex<Receiver<Ticket<M>>>> = Arc::new(Mutex::new(tickets));
+    let tickets = Arc::new(Mutex::new(tickets));
     let start = |_: &usize| -> bool {
-        let tickets: Arc<Mutex<Receiver<Ticket<M>>>> = Arc::clone(&tickets);
+        let tickets = Arc::clone(&tickets);
         spawn(scope, move || serve(&tickets, work))
     };
-    let threads: NonZero<usize> = NonZero::new((0..jobs).take_while(start).count())?;
+    let threads = NonZero::new((0..jobs).take_while(start).count())?;
     drop(tickets);
     let mut waiting: VecDeque<Receiver<Option<Box<M>>>> = VecDeque::new();
     for index in 0..count {
         for next in index + waiting.len()..count.min(index + threads.get() * FILES_AHEAD) {
             let (sender, receiver) = mpsc::sync_channel(SLOTS);
-            let _: Result<(), _> = issue.send((next, sender));
+            let _ = issue.send((next, sender));
             waiting.push_back(receiver);
         }
         for message in waiting.pop_front().into_iter().flatten().flatten() {
@@ -129,7 +129,7 @@ fn serve<M>(tickets: &Mutex<Receiver<Ticket<M>>>, work: &impl Fn(usize, &mut Opt
     // Once the run has stopped, nobody listens, and no further file is begun.
     while let Some((index, slots)) = next().filter(|(_, slots)| slots.send(None).is_ok()) {
         work(index, &mut used, &mut |message, size| {
-            let _: Result<(), _> =
+            let _ =
                 (0..size / SLOT_BYTES).map(|_| None).chain([Some(Box::new(message))]).try_for_each(|m| slots.send(m));
         });
     }

@@ -7,7 +7,7 @@ use clap::{Args, Command};
 use clap_complete::Shell;
 
 use super::cannot;
-use super::output::Output;
+use super::output::{Durability, Output};
 use crate::error::Error;
 
 pub(super) const COMPLETION_EXAMPLES: &str = "\
@@ -34,9 +34,9 @@ pub(super) struct ManArguments {
 }
 
 fn print(text: &[u8]) -> Result<u8, Error> {
-    let mut output: Output = Output::stdout()?;
+    let mut output = Output::stdout()?;
     output.put(text);
-    output.commit(false).map(|()| 0)
+    output.commit(Durability::Cached).map(|()| 0)
 }
 
 pub(super) fn completions(arguments: &CompletionArguments, mut command: Command) -> Result<u8, Error> {

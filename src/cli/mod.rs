@@ -1,18 +1,25 @@
-//! The command line: one file a command, and the parts that they share.
+//! The `xmlrepair` command, for a package that brings it along.
+
+// One file a command, and the parts that they share.
 
 mod analyze;
+mod batch_pool;
+mod changes;
 mod check;
 mod compile;
-mod crew;
-#[cfg(unix)]
+#[cfg(all(unix, feature = "serve"))]
 mod daemon;
 mod delivery;
 mod diagnostic;
+mod diff;
 mod distance;
 mod findings;
 mod flags;
+mod follow;
+mod infer;
 mod input;
 mod jobs;
+mod losses;
 mod manual;
 mod output;
 mod paths;
@@ -23,27 +30,28 @@ mod repair;
 mod requeue;
 mod sample;
 mod schema;
-#[cfg(unix)]
+#[cfg(all(unix, feature = "serve"))]
 mod serve;
 mod signals;
 mod suggest;
 mod summary;
-mod tail;
+
 mod terminal;
 mod undo;
-mod within;
 #[cfg(unix)]
+mod watch;
+mod within;
+#[cfg(all(unix, feature = "worker"))]
 mod worker;
 
+use std::ffi::OsString;
 use std::io;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::error::{Error, ErrorKind};
-
-/// The version of the objects that `--json` prints.
-const JSON_VERSION: u32 = 1;
+use crate::formats::JSON_VERSION;
 
 /// Turn broken XML into schema-valid XML with few, logged, reversible edits
 ///
@@ -73,6 +81,9 @@ enum Command {
     /// List the best few repairs of a document, or write one of them
     #[command(after_help = suggest::EXAMPLES)]
     Suggest(Box<suggest::Arguments>),
+    /// Write a schema that describes sample documents
+    #[command(after_help = infer::EXAMPLES)]
+    Infer(infer::Arguments),
     /// Say how many edits it takes to convert any document from one schema to another, and which
     #[command(after_help = analyze::EXAMPLES)]
     Analyze(analyze::Arguments),
@@ -91,26 +102,45 @@ enum Command {
     /// Print the manual page
     #[command(after_help = manual::MAN_EXAMPLES)]
     Man(manual::ManArguments),
-    /// Repair what arrives on sockets or over HTTP, or passes through as a reverse proxy
+    /// Repair each file that arrives in a folder, once
     #[cfg(unix)]
+    #[command(after_help = watch::EXAMPLES)]
+    Watch(Box<watch::Arguments>),
+    /// Repair what arrives on sockets or over HTTP, or passes through as a reverse proxy
+    #[cfg(all(unix, feature = "serve"))]
     #[command(after_help = serve::EXAMPLES)]
     Serve(Box<serve::Arguments>),
     /// Repair the messages of a NATS JetStream stream, beside any number of other workers
-    #[cfg(unix)]
+    #[cfg(all(unix, feature = "worker"))]
     #[command(after_help = worker::EXAMPLES)]
     Worker(Box<worker::Arguments>),
 }
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    let cli: Cli = Cli::parse();
+    ExitCode::from(run(std::env::args_os()))
+}
+
+/// Runs the command that `arguments` name, of which the first is the program, and returns its exit code.
+///
+/// It uses the standard streams of the process, and may catch its signals.
+pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let cli = match Cli::try_parse_from(arguments) {
+        Ok(cli) => cli,
+        Err(help_or_error) => {
+            // A closed pipe leaves nobody to tell.
+            let _ = help_or_error.print();
+            return if help_or_error.use_stderr() { 2 } else { 0 };
+        }
+    };
     // A command reports the failures of single documents itself and returns the highest of their exit codes.
-    let outcome: Result<u8, Error> = match &cli.command {
+    let outcome = match &cli.command {
         None => repair::run(&cli.repair),
         Some(Command::Repair(arguments)) => repair::run(arguments),
         Some(Command::Check(arguments)) => check::run(arguments),
         Some(Command::Distance(arguments)) => distance::run(arguments),
         Some(Command::Suggest(arguments)) => suggest::run(arguments),
+        Some(Command::Infer(arguments)) => infer::run(arguments),
         Some(Command::Analyze(arguments)) => analyze::run(arguments),
         Some(Command::Compile(arguments)) => compile::run(arguments),
         Some(Command::Requeue(arguments)) => requeue::run(arguments),
@@ -118,14 +148,16 @@ pub fn main() -> ExitCode {
         Some(Command::Completions(arguments)) => manual::completions(arguments, Cli::command()),
         Some(Command::Man(arguments)) => manual::man(arguments, Cli::command()),
         #[cfg(unix)]
+        Some(Command::Watch(arguments)) => watch::run(arguments),
+        #[cfg(all(unix, feature = "serve"))]
         Some(Command::Serve(arguments)) => serve::run(arguments),
-        #[cfg(unix)]
+        #[cfg(all(unix, feature = "worker"))]
         Some(Command::Worker(arguments)) => worker::run(arguments),
     };
-    ExitCode::from(outcome.unwrap_or_else(|error| {
+    outcome.unwrap_or_else(|error| {
         terminal::say(&format!("xmlrepair: error: {error}"));
         error.kind().exit_code()
-    }))
+    })
 }
 
 fn usage(message: impl Into<String>) -> Error {

@@ -1,6 +1,6 @@
 //! Standard output, and files that are replaced only when their new content is complete.
 
-use std::fs::{self, File, Metadata};
+use std::fs::{self, File, TryLockError};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
@@ -33,6 +33,24 @@ impl Write for Stream {
     }
 }
 
+/// When a regular file gets its new content.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Replace {
+    /// It is written under another name and renamed by [`Output::commit`], so a failure leaves it as it was.
+    OnCommit,
+    /// It is written under its own name.
+    AtOnce,
+}
+
+/// Whether new content must reach the disk before it replaces a file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Durability {
+    /// It must, since the file that it replaces is the only copy of the input.
+    Synced,
+    /// That is left to the system.
+    Cached,
+}
+
 /// Somewhere to write. Dropping it without `commit` leaves a file that it would have replaced as it was.
 pub(super) struct Output {
     name: String,
@@ -48,7 +66,12 @@ impl Output {
     /// A document's destination, where `None` is standard output. A name that ends in `.gz` is compressed.
     pub(super) fn document(path: Option<&Path>) -> Result<Self, Error> {
         match path {
-            Some(path) => Self::file(path, true, path.extension().is_some_and(|extension| extension == "gz")),
+            Some(path) if path.extension().is_some_and(|extension| extension == "gz") => {
+                Self::open(path, Replace::OnCommit, |file| {
+                    Stream::Gzip(Box::new(GzEncoder::new(file, Compression::default())))
+                })
+            }
+            Some(path) => Self::file(path, Replace::OnCommit),
             None => Self::stdout(),
         }
     }
@@ -56,26 +79,44 @@ impl Output {
     /// Bypasses the standard library's handle, which searches all that it writes for line ends.
     pub(super) fn stdout() -> Result<Self, Error> {
         #[cfg(not(windows))]
-        let handle: io::Result<std::os::fd::OwnedFd> = std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned();
+        let handle = std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned();
         #[cfg(windows)]
-        let handle: io::Result<std::os::windows::io::OwnedHandle> =
-            std::os::windows::io::AsHandle::as_handle(&io::stdout()).try_clone_to_owned();
+        let handle = std::os::windows::io::AsHandle::as_handle(&io::stdout()).try_clone_to_owned();
         let file: File = handle.map_err(|error| cannot("write standard output", &error))?.into();
         progress::give_way_to(&file);
         Ok(Self { is_stdout: true, ..Self::new("standard output".to_owned(), Stream::Plain(file), None) })
     }
 
-    /// With `atomic`, a regular file is written under another name and renamed by `commit`.
-    pub(super) fn file(path: &Path, atomic: bool, compress: bool) -> Result<Self, Error> {
-        let name: String = path.display().to_string();
-        let (file, rename): (File, Option<(TempPath, PathBuf)>) =
-            create(path, atomic).map_err(|error| cannot(format_args!("write {name}"), &error))?;
-        progress::give_way_to(&file);
-        let stream: Stream = match compress {
-            true => Stream::Gzip(Box::new(GzEncoder::new(file, Compression::default()))),
-            false => Stream::Plain(file),
+    /// A file of which an earlier run has written `length` bytes that count. Whatever follows them is cut off.
+    pub(super) fn resumed(path: &Path, length: u64) -> Result<Self, Error> {
+        let open = || -> io::Result<File> {
+            let file = File::options().append(true).create(length == 0).open(path)?;
+            if let Err(TryLockError::WouldBlock) = file.try_lock() {
+                return Err(io::Error::other("another run is writing it"));
+            } else if !file.metadata()?.is_file() || path.extension().is_some_and(|extension| extension == "gz") {
+                return Err(io::Error::other("--checkpoint needs a regular file that is not compressed"));
+            } else if file.metadata()?.len() < length {
+                return Err(io::Error::other(format!(
+                    "it is shorter than the {length} bytes that the checkpoint counts"
+                )));
+            }
+            file.set_len(length).map(|()| file)
         };
-        Ok(Self::new(name, stream, rename))
+        let name = path.display().to_string();
+        let file = open().map_err(|error| cannot(format_args!("write {name}"), &error))?;
+        Ok(Self::new(name, Stream::Plain(file), None))
+    }
+
+    /// A file that is not compressed, whatever its name.
+    pub(super) fn file(path: &Path, replace: Replace) -> Result<Self, Error> {
+        Self::open(path, replace, Stream::Plain)
+    }
+
+    fn open(path: &Path, replace: Replace, stream: fn(File) -> Stream) -> Result<Self, Error> {
+        let name = path.display().to_string();
+        let (file, rename) = create(path, replace).map_err(|error| cannot(format_args!("write {name}"), &error))?;
+        progress::give_way_to(&file);
+        Ok(Self::new(name, stream(file), rename))
     }
 
     fn new(name: String, stream: Stream, rename: Option<(TempPath, PathBuf)>) -> Self {
@@ -104,6 +145,11 @@ impl Output {
         self.is_stdout && self.error.as_ref().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
     }
 
+    /// How a file that belongs with this output is to be written, so that both are replaced or neither is.
+    pub(super) fn replacement(&self) -> Replace {
+        if self.is_atomic() { Replace::OnCommit } else { Replace::AtOnce }
+    }
+
     pub(super) fn is_atomic(&self) -> bool {
         self.rename.is_some()
     }
@@ -115,22 +161,22 @@ impl Output {
         }
     }
 
-    /// Completes the output. With `durable` it reaches the disk before it replaces anything.
-    pub(super) fn commit(self, durable: bool) -> Result<(), Error> {
-        self.stage(durable)?.map_or(Ok(()), Staged::commit)
+    /// Completes the output.
+    pub(super) fn commit(self, durability: Durability) -> Result<(), Error> {
+        self.stage(durability)?.map_or(Ok(()), Staged::commit)
     }
 
     /// Does all of [`Output::commit`] but the renaming, if there is any.
-    pub(super) fn stage(mut self, durable: bool) -> Result<Option<Staged>, Error> {
+    pub(super) fn stage(mut self, durability: Durability) -> Result<Option<Staged>, Error> {
         self.drain();
         self.status()?;
         let failed = |error: io::Error| -> Error { cannot(format_args!("write {}", self.name), &error) };
-        let file: File = match self.writer.into_parts().0 {
+        let file = match self.writer.into_parts().0 {
             Stream::Plain(file) => file,
             Stream::Gzip(encoder) => encoder.finish().map_err(failed)?,
         };
         let Some((temporary, target)) = self.rename else { return Ok(None) };
-        if durable {
+        if durability == Durability::Synced {
             file.sync_all().map_err(failed)?;
         }
         Ok(Some(Staged { name: self.name, temporary, target }))
@@ -162,28 +208,28 @@ impl Write for Output {
     }
 }
 
-fn create(path: &Path, atomic: bool) -> io::Result<(File, Option<(TempPath, PathBuf)>)> {
+fn create(path: &Path, replace: Replace) -> io::Result<(File, Option<(TempPath, PathBuf)>)> {
     // Opened afresh, a redirected standard error would have two positions, and the summary would overwrite the log.
     #[cfg(unix)]
     if path == Path::new("/dev/stderr") {
         return Ok((std::os::fd::AsFd::as_fd(&io::stderr()).try_clone_to_owned()?.into(), None));
     }
-    let old: Option<Metadata> = fs::metadata(path).ok();
+    let old = fs::metadata(path).ok();
     // A device, a pipe or one of our own descriptors must not be replaced by a file.
-    let is_descriptor: bool = ["/dev/stdout", "/dev/fd"].iter().any(|name| path.starts_with(name));
+    let is_descriptor = ["/dev/stdout", "/dev/fd"].iter().any(|name| path.starts_with(name));
     if is_descriptor || old.as_ref().is_some_and(|old| !old.is_file()) {
         return Ok((File::options().append(true).open(path)?, None));
     }
-    if !atomic {
+    if replace == Replace::AtOnce {
         return Ok((File::create(path)?, None));
     }
-    let target: PathBuf = paths::resolve(path);
-    let mut options: fs::OpenOptions = File::options();
+    let target = paths::resolve(path);
+    let mut options = File::options();
     options.write(true).create_new(true);
     // The new content of a private file is private from the start.
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, if old.is_some() { 0o600 } else { 0o666 });
-    let (file, temporary): (File, TempPath) = tempfile::Builder::new()
+    let (file, temporary) = tempfile::Builder::new()
         .prefix(".xmlrepair-")
         .make_in(paths::folder_of(&target), |path| options.open(path))?
         .into_parts();
@@ -192,7 +238,7 @@ fn create(path: &Path, atomic: bool) -> io::Result<(File, Option<(TempPath, Path
         {
             use std::os::unix::fs::{MetadataExt, fchown};
             // Only a privileged user may give a file away; for the others the new file is their own.
-            let _: io::Result<()> = fchown(&file, Some(old.uid()), Some(old.gid()));
+            let _ = fchown(&file, Some(old.uid()), Some(old.gid()));
         }
         file.set_permissions(old.permissions())?;
     }

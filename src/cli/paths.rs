@@ -13,7 +13,7 @@ const MAX_LINKS: usize = 40;
 
 /// The file that writing to `path` would reach, whether or not it exists.
 pub(super) fn resolve(path: &Path) -> PathBuf {
-    let mut path: PathBuf = path.to_owned();
+    let mut path = path.to_owned();
     for _ in 0..MAX_LINKS {
         let Ok(target) = fs::read_link(&path) else { break };
         path = folder_of(&path).join(target);
@@ -77,9 +77,9 @@ impl Claims {
 
     /// `None` is standard output, which the shell may have pointed at a file.
     pub(super) fn write(&mut self, path: Option<&Path>, role: &str) -> Result<(), Error> {
-        let identity: Option<Identity> = Identity::of(path.unwrap_or(Path::new("/dev/stdout")));
+        let identity = Identity::of(path.unwrap_or(Path::new("/dev/stdout")));
         let Some(other) = identity.and_then(|identity| self.0.insert(identity, role.to_owned())) else { return Ok(()) };
-        let name: String = path.map_or("standard output".to_owned(), |path| path.display().to_string());
+        let name = path.map_or("standard output".to_owned(), |path| path.display().to_string());
         Err(usage(format!("{name} cannot be both {role} and {other}")))
     }
 }

@@ -43,7 +43,7 @@ impl Progress {
     pub(super) fn start(inputs: &[Input], flags: &MessageFlags) -> Self {
         if !flags.quiet && !flags.json && io::stderr().is_terminal() {
             let path = |input: &Input| -> PathBuf { input.path().unwrap_or(Path::new("/dev/stdin")).to_owned() };
-            let stage: Mutex<Stage> = Mutex::new(Stage::Waiting(inputs.iter().map(path).collect()));
+            let stage = Mutex::new(Stage::Waiting(inputs.iter().map(path).collect()));
             METER.get_or_init(|| Meter { start: Instant::now(), bytes: AtomicU64::new(0), stage });
         }
         Self
@@ -78,7 +78,7 @@ pub(super) fn advance(length: usize) {
     let Some(meter) = METER.get() else { return };
     meter.bytes.fetch_add(length as u64, Ordering::Relaxed);
     let Some(mut stage) = meter.stage.try_lock().ok().filter(|_| meter.start.elapsed() >= DELAY) else { return };
-    let bytes: u64 = meter.bytes.load(Ordering::Relaxed);
+    let bytes = meter.bytes.load(Ordering::Relaxed);
     match &*stage {
         Stage::Waiting(paths) => *stage = Stage::Shown(bar(paths, bytes)),
         Stage::Shown(bar) => bar.set_position(bytes),
@@ -91,10 +91,9 @@ fn bar(paths: &[PathBuf], bytes: u64) -> ProgressBar {
         fs::metadata(path).map_or(Some(0), |metadata| metadata.is_file().then_some(metadata.len()))
     };
     let total: Option<u64> = paths.iter().map(size).sum();
-    let style: ProgressStyle = ProgressStyle::with_template(if total.is_some() { BAR } else { SPINNER })
+    let style = ProgressStyle::with_template(if total.is_some() { BAR } else { SPINNER })
         .unwrap_or_else(|_| ProgressStyle::default_spinner());
-    let bar: ProgressBar =
-        ProgressBar::with_draw_target(total, ProgressDrawTarget::stderr_with_hz(10)).with_style(style);
+    let bar = ProgressBar::with_draw_target(total, ProgressDrawTarget::stderr_with_hz(10)).with_style(style);
     bar.set_position(bytes);
     bar
 }

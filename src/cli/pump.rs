@@ -4,13 +4,14 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::time::{Duration, Instant};
 
-use super::tail::Tail;
+use super::follow::tail::Tail;
 use super::{cannot, progress, signals};
+use crate::edit::Sink;
+use crate::edit::report::Report;
 use crate::error::{Error, ErrorKind};
+use crate::io::flush_timer::FlushTimer;
+use crate::policy::options::Release;
 use crate::repair::Repairer;
-use crate::repair::adapters::patience::Patience;
-use crate::repair::edit::Sink;
-use crate::repair::options::Release;
 
 /// Large enough to make system calls rare, small enough to be scanned while it is in cache.
 pub(super) const BLOCK: usize = 256 * 1024;
@@ -23,6 +24,9 @@ const LAST_BYTES: usize = 1 << 20;
 
 /// How long, in all, input that is being gathered into batches waits for more.
 const GRACE: Duration = Duration::from_millis(10);
+
+/// A run that ends sooner tells its losses only in its summary.
+const BRIEF_RUN: Duration = Duration::from_secs(1);
 
 /// A repairer, or several that work as one.
 pub(super) trait Feed {
@@ -64,6 +68,9 @@ pub(super) trait Consumer: Sink {
     /// Called after each block: hands on what is buffered, and says whether the run should go on.
     fn pause(&mut self) -> bool;
 
+    /// Called now and then with the account so far, unless the input is a stored file or ends soon.
+    fn observe(&mut self, _: &Report) {}
+
     /// Called before the end of the document is released.
     fn before_end(&mut self) {}
 
@@ -79,7 +86,7 @@ pub(super) enum Source {
     Stored(File),
     /// A pipe, a socket or a terminal.
     Live(File),
-    Followed(Tail),
+    Followed(Box<Tail>),
 }
 
 impl Source {
@@ -94,8 +101,8 @@ impl Source {
 
     /// Whether there is more to read before `grace` is used up.
     fn keeps_up(&mut self, grace: &mut Duration) -> bool {
-        let start: Instant = Instant::now();
-        let is_ready: bool = self.wait(*grace).unwrap_or(false);
+        let start = Instant::now();
+        let is_ready = self.wait(*grace).unwrap_or(false);
         *grace = grace.saturating_sub(start.elapsed());
         is_ready && !grace.is_zero()
     }
@@ -109,13 +116,13 @@ impl Source {
         }
     }
 
-    /// `None` if nothing has come yet. The wait is charged to `patience`.
-    fn read(&mut self, buffer: &mut [u8], patience: &mut Patience, may_wait: bool) -> io::Result<Option<usize>> {
-        let mut is_ready: bool = self.wait(Duration::ZERO)?;
+    /// `None` if nothing has come yet. The wait is charged to `flush_timer`.
+    fn read(&mut self, buffer: &mut [u8], flush_timer: &mut FlushTimer, may_wait: bool) -> io::Result<Option<usize>> {
+        let mut is_ready = self.wait(Duration::ZERO)?;
         if !is_ready && may_wait {
-            let start: Instant = Instant::now();
-            is_ready = self.wait(patience.left().map_or(LONGEST_WAIT, |left| left.min(LONGEST_WAIT)))?;
-            patience.spend(start.elapsed());
+            let start = Instant::now();
+            is_ready = self.wait(flush_timer.left().map_or(LONGEST_WAIT, |left| left.min(LONGEST_WAIT)))?;
+            flush_timer.spend(start.elapsed());
         }
         match self {
             _ if !is_ready => Ok(None),
@@ -128,7 +135,7 @@ impl Source {
 #[cfg(unix)]
 fn poll(file: &File, limit: Duration) -> io::Result<bool> {
     use rustix::event::{PollFd, PollFlags, Timespec};
-    let limit: Timespec = Timespec::try_from(limit).map_err(io::Error::other)?;
+    let limit = Timespec::try_from(limit).map_err(io::Error::other)?;
     Ok(rustix::event::poll(&mut [PollFd::new(file, PollFlags::IN)], Some(&limit))? > 0)
 }
 
@@ -146,40 +153,49 @@ pub(super) fn pump(
     feed: &mut impl Feed,
     consumer: &mut impl Consumer,
 ) -> Result<(), Error> {
-    let is_stored: bool = matches!(source, Source::Stored(_));
-    let mut patience: Patience = Patience::new(release);
-    let mut allowance: usize = if is_stored { 0 } else { LAST_BYTES };
-    let mut grace: Duration = GRACE;
+    let is_stored = matches!(source, Source::Stored(_));
+    let mut flush_timer = FlushTimer::new(release);
+    let mut allowance = if is_stored { 0 } else { LAST_BYTES };
+    let (mut grace, start) = (GRACE, Instant::now());
     loop {
-        let is_stopping: bool = signals::received();
+        let is_stopping = signals::received();
         if is_stopping && is_stored && consumer.replaces() {
             return Err(Error::new(ErrorKind::Io, "interrupted; the output file is left as it was"));
         }
         if is_stopping && allowance == 0 {
             break;
         }
-        let spare: &mut [u8] = feed.spare();
-        let room: usize = spare.len().min(BLOCK);
-        match source.read(&mut spare[..room], &mut patience, !is_stopping) {
+        if let Source::Followed(tail) = source
+            && let Some(start) = tail.take_start().map_err(|error| cannot("read the input", &error))?
+        {
+            feed.catch_up(consumer)?;
+            feed.repairer().next_file(start, consumer)?;
+        }
+        let spare = feed.spare();
+        let room = spare.len().min(BLOCK);
+        match source.read(&mut spare[..room], &mut flush_timer, !is_stopping) {
             Ok(Some(0)) => break,
             Ok(Some(length)) => {
                 allowance = allowance.saturating_sub(if is_stopping { length } else { 0 });
-                patience.note_input();
+                flush_timer.note_input();
                 progress::advance(length);
                 feed.commit(length, consumer)?;
             }
-            Ok(None) if is_stopping => break,
+            Ok(None) if is_stopping && !source.wait(Duration::ZERO).unwrap_or(false) => break,
             Ok(None) => progress::advance(0),
             Err(error) if matches!(error.kind(), io::ErrorKind::Interrupted | io::ErrorKind::WouldBlock) => {}
             Err(error) => return feed.catch_up(consumer).and(Err(cannot("read the input", &error))),
         }
-        let flushes: bool = patience.runs_out();
+        let flushes = flush_timer.runs_out();
         if feed.is_behind() && (flushes || !source.keeps_up(&mut grace)) {
             feed.catch_up(consumer)?;
             grace = GRACE;
         }
         if flushes {
             feed.repairer().flush(consumer)?;
+        }
+        if !is_stored && start.elapsed() >= BRIEF_RUN {
+            consumer.observe(feed.repairer().report());
         }
         if !consumer.pause() {
             return Ok(());

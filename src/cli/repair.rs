@@ -1,42 +1,48 @@
 //! `xmlrepair repair`, the default command.
 
-use std::io;
 use std::path::{Path, PathBuf};
 use std::thread;
 
 use clap::Args;
 
-use super::crew::Crew;
+use super::batch_pool::BatchPool;
 use super::delivery::{Delivery, Ending, Message, Quarantine};
+use super::diff::{DiffOutput, Differ};
 use super::flags::{MessageFlags, PolicyFlags};
+use super::follow::checkpointing::Checkpointing;
+use super::follow::tail::Tail;
 use super::input::Input;
 use super::jobs::{self, JobFlags, Post};
-use super::output::{Output, Staged};
+use super::losses::LiveLosses;
+use super::output::{Durability, Output, Staged};
 use super::paths::{self, Claims};
 use super::progress::Progress;
 use super::pump::{Source, pump};
-use super::tail::{self, Tail};
+
 use super::terminal::{counted, say};
-use super::{cannot, signals, summary, usage};
+use super::{cannot, follow, signals, summary, usage};
 use crate::config::Policy;
+use crate::edit::report::Report;
 use crate::error::{Error, ErrorKind};
+use crate::formats::checkpoint::Paths;
+use crate::formats::log::LogWriter;
+use crate::policy::options::{Options, Release};
 use crate::repair::Repairer;
-use crate::repair::journal::log::LogWriter;
-use crate::repair::options::Options;
-use crate::repair::report::Report;
 use crate::schema::load::Schema;
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
   xmlrepair --schema feed.dtd < broken.xml > valid.xml
   xmlrepair --schema feed.dtd --log edits.jsonl -o valid.xml broken.xml.gz
+  xmlrepair --schema feed.dtd --diff broken.xml
   xmlrepair --from old.dtd --schema new.dtd < old.xml > new.xml
   xmlrepair --schema feed.dtd --follow feed.xml --quarantine held.jsonl
+  xmlrepair --schema feed.dtd --follow feed.xml --checkpoint feed.checkpoint -o valid.xml
   xmlrepair --doctype --allow-dir dtds --rename cost=price --out-dir valid inbox/*.xml
 
 Exit codes:
   0  the output is valid, repaired or not
-  1  a document is beyond repair, or over --max-edits or --max-loss
+  1  a document is beyond repair, over --max-edits or --max-loss, or needs an edit that is forbidden
   2  bad usage or a bad schema
   3  an I/O failure or a limit";
 
@@ -48,6 +54,12 @@ pub(super) struct Arguments {
     /// Read this file from its start and then as it grows, through rotation and truncation, until SIGINT or SIGTERM
     #[arg(long, value_name = "FILE", conflicts_with_all = ["files", "in_place"], help_heading = "Feeds")]
     follow: Option<PathBuf>,
+    /// Keep the place in the followed file here, and go on from it after a restart or a kill
+    ///
+    /// No record is lost. With -o none is doubled: that file then grows in place. On a pipe, the records of the last
+    /// moments before a kill may come again.
+    #[arg(long, value_name = "FILE", requires = "follow", conflicts_with = "out_dir", help_heading = "Feeds")]
+    checkpoint: Option<PathBuf>,
     #[command(flatten)]
     policy: PolicyFlags,
     #[command(flatten)]
@@ -75,6 +87,12 @@ struct OutputFlags {
     #[arg(long, value_name = "DIR")]
     out_dir: Option<PathBuf>,
 
+    /// Print the repair as a unified diff in place of the document
+    ///
+    /// `patch -p0` applies it to input in UTF-8. A file that needs no repair, or is beyond it, adds nothing.
+    #[arg(long, conflicts_with_all = ["in_place", "out_dir", "follow"])]
+    diff: bool,
+
     /// Record every edit as a line of JSON, from which `xmlrepair undo` gives the input back
     #[arg(long, value_name = "FILE")]
     log: Option<PathBuf>,
@@ -89,41 +107,53 @@ impl OutputFlags {
         } else if self.in_place {
             Ok(Some(input.path().ok_or_else(|| needs_file("--in-place"))?.to_owned()))
         } else {
-            Ok(self.output.clone().filter(|path| path != Path::new("-")))
+            Ok(self.file().filter(|_| !self.diff).map(Path::to_owned))
         }
+    }
+
+    /// The file of `-o`. `None` is standard output.
+    fn file(&self) -> Option<&Path> {
+        self.output.as_deref().filter(|&path| path != Path::new("-"))
     }
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
-    let inputs: Vec<Input> =
-        Input::list(if arguments.follow.is_some() { arguments.follow.as_slice() } else { &arguments.files })?;
-    let policy: Policy = arguments.policy.policy()?;
-    let targets: Vec<Option<PathBuf>> = plan(arguments, &policy, &inputs)?;
-    let (schema, mut options): (Schema, Options) = policy.load()?;
-    let quarantine: Option<Quarantine<'_>> = policy.quarantine.as_deref().map(Quarantine::open).transpose()?;
+    let inputs = Input::list(if arguments.follow.is_some() { arguments.follow.as_slice() } else { &arguments.files })?;
+    let policy = arguments.policy.policy()?;
+    let targets = plan(arguments, &policy, &inputs)?;
+    let (schema, mut options) = policy.load()?;
+    let quarantine = policy.quarantine.as_deref().map(Quarantine::open).transpose()?;
     if let Some(path) = &arguments.follow {
         signals::catch();
-        assume_root(path, &schema, &mut options);
+        if !policy.embedded {
+            assume_root(path, &schema, &mut options);
+        }
+    }
+    if arguments.checkpoint.is_some() {
+        // Output then ends between records or documents, and does not depend on timing.
+        options.release = if options.multi.is_some() { Release::Window } else { Release::Record };
     }
     if let Some(folder) = &arguments.output.out_dir {
         std::fs::create_dir_all(folder).map_err(|error| cannot(format_args!("create {}", folder.display()), &error))?;
     }
-    let _progress: Option<Progress> = arguments.follow.is_none().then(|| Progress::start(&inputs, &arguments.messages));
-    let run: Run<'_> = Run { arguments, policy: &policy, schema, options, quarantine, inputs, targets };
+    let _progress = arguments.follow.is_none().then(|| Progress::start(&inputs, &arguments.messages));
+    let run = Run { arguments, policy: &policy, schema, options, quarantine, inputs, targets };
     let mut exit: u8 = 0;
+    let mut diffs = arguments.output.diff.then(|| DiffOutput::open(arguments.output.file())).transpose()?;
     jobs::in_order(
         run.jobs_over_files(),
         run.inputs.len(),
         |index, used, post| run.work(index, used, post),
-        |index, message| run.take(index, message, &mut exit),
+        |index, message| run.take(index, message, diffs.as_mut(), &mut exit),
     )?;
+    diffs.filter(|_| exit == 0).map_or(Ok(()), DiffOutput::commit)?;
     Ok(exit)
 }
 
 /// A followed file that starts again brings a second root, which only a named root can take in.
 fn assume_root(path: &Path, schema: &Schema, options: &mut Options) {
-    if options.root.is_none() && options.multi.is_none() && options.plan.is_none() {
-        options.root = tail::root_of(path, options.record.as_deref());
+    if options.root.is_none() && options.multi.is_none() && options.plan.is_none() && options.alternatives.is_empty() {
+        options.root = follow::root_of(path, options.record.as_deref());
         // The first tag may itself be at fault.
         if Repairer::new(schema, options).is_err() {
             options.root = None;
@@ -133,9 +163,9 @@ fn assume_root(path: &Path, schema: &Schema, options: &mut Options) {
 
 /// Gives each input its target, and refuses before anything is written if one file would overwrite another.
 fn plan(arguments: &Arguments, policy: &Policy, inputs: &[Input]) -> Result<Vec<Option<PathBuf>>, Error> {
-    let flags: &OutputFlags = &arguments.output;
-    if inputs.len() > 1 && !flags.in_place && flags.out_dir.is_none() {
-        return Err(usage("several files need --out-dir or --in-place"));
+    let flags = &arguments.output;
+    if inputs.len() > 1 && !flags.in_place && flags.out_dir.is_none() && !flags.diff {
+        return Err(usage("several files need --out-dir or --in-place, or --diff"));
     }
     if inputs.len() > 1 && flags.log.is_some() {
         return Err(usage("a log describes one document, so --log takes one file at a time"));
@@ -143,14 +173,26 @@ fn plan(arguments: &Arguments, policy: &Policy, inputs: &[Input]) -> Result<Vec<
     let targets: Vec<Option<PathBuf>> = inputs.iter().map(|input| flags.target(input)).collect::<Result<_, _>>()?;
     let mut claims: Claims = arguments.policy.claims(policy);
     inputs.iter().for_each(|input| claims.read_input(input));
-    if !flags.in_place {
+    if flags.diff {
+        claims.write(flags.file(), "the diff")?;
+    } else if !flags.in_place {
         for (input, target) in inputs.iter().zip(&targets) {
             claims.write(target.as_deref(), &format!("the output for {}", input.name()))?;
         }
     }
+    if arguments.checkpoint.is_some() && flags.log.is_some() && flags.file().is_none() {
+        return Err(usage("a log describes one output, so with --checkpoint it needs -o"));
+    }
+    arguments.checkpoint.iter().try_for_each(|path| claims.write(Some(path), "the checkpoint"))?;
     flags.log.iter().try_for_each(|log| claims.write(Some(log), "the log"))?;
     policy.quarantine.iter().try_for_each(|path| claims.write(Some(path), "the quarantine file"))?;
     Ok(targets)
+}
+
+/// An open input.
+enum Reading {
+    Plain(Source),
+    Checkpointed(Box<Checkpointing>),
 }
 
 /// What the repairs of all inputs share.
@@ -167,7 +209,7 @@ struct Run<'a> {
 impl Run<'_> {
     /// A file may be repaired before its turn only if that cannot be seen, and if no earlier repair replaces it.
     fn jobs_over_files(&self) -> usize {
-        let jobs: usize = self.arguments.jobs.over(&self.inputs);
+        let jobs = self.arguments.jobs.over(&self.inputs);
         let targets = || self.targets.iter().filter_map(Option::as_deref);
         if jobs > 1 && !targets().any(paths::is_special) && paths::are_distinct(targets()) { jobs } else { 1 }
     }
@@ -175,7 +217,7 @@ impl Run<'_> {
     fn work(&self, index: usize, used: &mut Option<Repairer>, post: Post<'_, Message>) {
         match self.inputs[index].next_repairer(used.take(), self.policy, &self.schema, &self.options) {
             Ok(mut repairer) => {
-                let ending: Result<Ending, Error> = self.repair(index, &mut repairer, post);
+                let ending = self.repair(index, &mut repairer, post);
                 post(Message::Done(repairer.report().clone(), ending), 0);
                 *used = Some(repairer);
             }
@@ -184,18 +226,32 @@ impl Run<'_> {
     }
 
     /// Returns whether the run goes on.
-    fn take(&self, index: usize, message: Message, exit: &mut u8) -> Result<bool, Error> {
-        let lost: Option<&Error> = self.quarantine.as_ref().and_then(Quarantine::failure);
+    fn take(
+        &self,
+        index: usize,
+        message: Message,
+        diffs: Option<&mut DiffOutput>,
+        exit: &mut u8,
+    ) -> Result<bool, Error> {
+        let lost = self.quarantine.as_ref().and_then(Quarantine::failure);
         match message {
             Message::Line(_) if lost.is_some() => {}
             Message::Line(line) => say(&line),
             Message::Item(item) => self.quarantine.iter().for_each(|file| file.keep(&self.inputs[index].name(), &item)),
             Message::Refused(error) => return Err(error),
             Message::Done(report, ending) => {
-                let failure: Option<Error> = match ending {
+                let failure = match ending {
                     Ok(Ending::Unwanted) => return Ok(false),
                     _ if lost.is_some() => lost.cloned(),
                     Ok(Ending::Complete(staged)) => staged.map(Staged::commit).and_then(Result::err),
+                    Ok(Ending::Diff(diff)) => {
+                        let Some(diffs) = diffs else { return Ok(false) };
+                        let printed = diffs.print(&self.inputs[index].name(), diff);
+                        if diffs.is_closed() {
+                            return Ok(false);
+                        }
+                        printed.err()
+                    }
                     Err(error) => Some(error),
                 };
                 self.tell(&self.inputs[index].name(), &report, failure.as_ref());
@@ -210,7 +266,7 @@ impl Run<'_> {
     }
 
     fn tell(&self, name: &str, report: &Report, failure: Option<&Error>) {
-        let messages: &MessageFlags = &self.arguments.messages;
+        let messages = &self.arguments.messages;
         if messages.json {
             summary::tell_json(name, report, failure);
         } else if let Some(error) = failure {
@@ -227,7 +283,7 @@ impl Run<'_> {
         if !signals::received() {
             return Ok(());
         }
-        let left: usize = self.inputs.len() - index - 1;
+        let left = self.inputs.len() - index - 1;
         if left > 0 {
             return Err(Error::new(ErrorKind::Io, format!("interrupted with {} to go", counted(left as u64, "file"))));
         }
@@ -237,39 +293,68 @@ impl Run<'_> {
         Ok(())
     }
 
-    fn repair(&self, index: usize, repairer: &mut Repairer, post: Post<'_, Message>) -> Result<Ending, Error> {
-        let (Self { arguments, options, .. }, input): (&Self, &Input) = (self, &self.inputs[index]);
-        let flags: &OutputFlags = &arguments.output;
-        let mut source: Source = match &arguments.follow {
-            Some(path) => {
-                Source::Followed(Tail::open(path, options.multi).map_err(|error| cannot("read the input", &error))?)
-            }
-            None => Source::of(input.file()?),
+    fn open(&self, input: &Input) -> Result<Reading, Error> {
+        let Arguments { follow, checkpoint, output, .. } = self.arguments;
+        let Some(follow) = follow else { return Ok(Reading::Plain(Source::of(input.file()?))) };
+        let Some(checkpoint) = checkpoint else {
+            let tail = Tail::open(follow).map_err(|error| cannot("read the input", &error))?;
+            return Ok(Reading::Plain(Source::Followed(Box::new(tail))));
         };
+        let whole = |path: &Path| std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+        let paths =
+            Paths { follow: whole(follow), output: output.file().map(whole), log: output.log.as_deref().map(whole) };
+        let run =
+            Checkpointing::open(checkpoint, paths, self.options.multi.is_some(), self.policy.quarantine.as_deref())?;
+        Ok(Reading::Checkpointed(Box::new(run)))
+    }
+
+    fn repair(&self, index: usize, repairer: &mut Repairer, post: Post<'_, Message>) -> Result<Ending, Error> {
+        let (arguments, input) = (self.arguments, &self.inputs[index]);
+        let flags = &arguments.output;
+        let mut reading = self.open(input)?;
         // Not before, since opening a named pipe waits for its writer and would sit out the signal.
         signals::catch();
-        let mut output: Output = Output::document(self.targets[index].as_deref())?;
+        let saved = if let Reading::Checkpointed(run) = &reading { Some(&run.saved) } else { None };
+        let mut output = match (self.targets[index].as_deref(), saved) {
+            (Some(path), Some(saved)) => Output::resumed(path, saved.mark.output)?,
+            (target, _) => Output::document(target)?,
+        };
         // Where a failure keeps the old output, it also keeps the log that belongs to it.
-        let mut log: Option<Output> =
-            flags.log.as_ref().map(|path| Output::file(path, output.is_atomic(), false)).transpose()?;
-        let mut delivery: Delivery<'_, '_> = Delivery {
+        let open_log = |path: &Path| {
+            saved.map_or_else(
+                || Output::file(path, output.replacement()),
+                |saved| Output::resumed(path, saved.log_length),
+            )
+        };
+        let (mut log, standing) =
+            (flags.log.as_deref().map(open_log).transpose()?, saved.map(|saved| saved.log.clone()));
+        let MessageFlags { json, quiet, verbose } = arguments.messages;
+        let mut delivery = Delivery {
             output: &mut output,
-            log: log.as_mut().map(LogWriter::new),
+            log: log.as_mut().map(|log| LogWriter::resume(log, standing.unwrap_or_default())),
+            differ: flags.diff.then(Differ::new),
             log_failed: false,
             end: None,
             changed: false,
             quarantine: self.quarantine.as_ref(),
             post,
             name: input.name(),
-            narrate: arguments.messages.verbose && !arguments.messages.json,
+            narrate: verbose && !json,
+            losses: (!json && !quiet && !verbose).then(LiveLosses::default),
+            held_already: Vec::new(),
         };
-        let outcome: Result<(), Error> = self.pump(input, &mut source, repairer, &mut delivery);
-        let outcome: Result<(), Error> = delivery.quarantine_failure().cloned().map_or(outcome, Err);
-        let Delivery { log: writer, end, changed, .. } = delivery;
-        let is_complete: bool = output.drain() && outcome.is_ok();
+        let outcome = match &mut reading {
+            Reading::Plain(source) => self.pump(input, source, repairer, &mut delivery),
+            Reading::Checkpointed(run) => {
+                delivery.held_already = run.held_already()?;
+                run.pump(repairer, input.repairer(&self.schema, &self.options)?, &mut delivery)
+            }
+        };
+        let outcome = delivery.quarantine_failure().cloned().map_or(outcome, Err);
+        let Delivery { log: writer, differ, end, changed, .. } = delivery;
+        let is_complete = output.drain() && outcome.is_ok();
         // The log's own `status` has the cause of a failure here.
-        let _: Option<io::Result<&mut Output>> =
-            writer.map(if is_complete { LogWriter::finish } else { LogWriter::abandon });
+        let _ = writer.map(if is_complete { LogWriter::finish } else { LogWriter::abandon });
         log.as_ref().map_or(Ok(()), Output::status)?;
         output.put(&end.unwrap_or_default());
         output.drain();
@@ -278,8 +363,12 @@ impl Run<'_> {
         if output.is_closed() {
             return Ok(Ending::Unwanted);
         }
-        log.map_or(Ok(()), |log| log.commit(flags.in_place))?;
-        Ok(Ending::Complete(if changed || !flags.in_place { output.stage(flags.in_place)? } else { None }))
+        let durability = if flags.in_place { Durability::Synced } else { Durability::Cached };
+        log.map_or(Ok(()), |log| log.commit(durability))?;
+        if let Some(differ) = differ {
+            return differ.finish().map(Ending::Diff);
+        }
+        Ok(Ending::Complete(if changed || !flags.in_place { output.stage(durability)? } else { None }))
     }
 
     /// The jobs share a run of documents if it is the only input.
@@ -290,14 +379,14 @@ impl Run<'_> {
         repairer: &mut Repairer,
         delivery: &mut Delivery<'_, '_>,
     ) -> Result<(), Error> {
-        let jobs: usize = self.arguments.jobs.jobs;
+        let jobs = self.arguments.jobs.jobs;
         if jobs == 1 || self.inputs.len() > 1 || self.options.multi.is_none() || !source.is_foreseeable() {
             return pump(source, self.options.release, repairer, delivery);
         }
-        let hire =
+        let new_repairer =
             || -> Result<Repairer, Error> { input.next_repairer(None, self.policy, &self.schema, &self.options) };
         thread::scope(|scope| {
-            pump(source, self.options.release, &mut Crew::new(scope, jobs, repairer, &hire), delivery)
+            pump(source, self.options.release, &mut BatchPool::new(scope, jobs, repairer, &new_repairer), delivery)
         })
     }
 }

@@ -1,6 +1,5 @@
 //! `xmlrepair requeue`: from a quarantine file to input for another run.
 
-use std::fs::File;
 use std::io::BufReader;
 use std::path::PathBuf;
 
@@ -8,15 +7,15 @@ use clap::Args;
 
 use super::flags::one_of;
 use super::input::Input;
-use super::output::Output;
+use super::output::{Durability, Output};
 use super::paths::Claims;
 use super::terminal::say;
-use super::{cannot, tail, usage};
+use super::{cannot, usage};
 use crate::config::words::framing;
+use crate::edit::Quarantined;
 use crate::error::Error;
-use crate::repair::edit::Quarantined;
-use crate::repair::journal::quarantine::QuarantineReader;
-use crate::repair::options::Framing;
+use crate::formats::quarantine::QuarantineReader;
+use crate::policy::options::Framing;
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
@@ -42,13 +41,23 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
-    let input: Input = Input::named(&arguments.file);
-    let mut claims: Claims = Claims::default();
+    let input = Input::named(&arguments.file);
+    let mut claims = Claims::default();
     claims.read_input(&input);
     claims.write(None, "the output")?;
-    let items: Vec<Quarantined> = read(&input)?;
-    let delimiter: Option<u8> = arguments.framing.and_then(tail::delimiter);
-    let mut documents: Vec<Vec<u8>> = items.chunk_by(share_a_root).map(document).collect();
+    let items = read(&input)?;
+    let delimiter = arguments.framing.and_then(Framing::delimiter);
+    let mut documents: Vec<Vec<u8>> = Vec::new();
+    let mut follows_cut = false;
+    for items in items.chunk_by(share_a_root) {
+        let mut bytes = document(items);
+        // Without a delimiter, only a declaration ends a document that was cut short.
+        if follows_cut && delimiter.is_none() && !bytes.starts_with(b"<?xml") {
+            bytes.splice(..0, *b"<?xml version=\"1.0\"?>");
+        }
+        follows_cut = items.last().is_some_and(is_cut);
+        documents.push(bytes);
+    }
     if let Some(delimiter) = delimiter {
         for document in &mut documents {
             document.pop_if(|last| *last == delimiter);
@@ -60,14 +69,14 @@ pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
     } else if documents.len() > 1 {
         say(&format!("xmlrepair: note: these are {} documents, so the next run needs --multi", documents.len()));
     }
-    let mut output: Output = Output::stdout()?;
+    let mut output = Output::stdout()?;
     documents.iter().for_each(|document| output.put(document));
-    output.commit(false).map(|()| 0)
+    output.commit(Durability::Cached).map(|()| 0)
 }
 
 /// Reads to the end before anything is printed, since the next run may append to the same file.
 fn read(input: &Input) -> Result<Vec<Quarantined>, Error> {
-    let mut reader: QuarantineReader<BufReader<File>> = QuarantineReader::new(BufReader::new(input.file()?));
+    let mut reader = QuarantineReader::new(BufReader::new(input.file()?));
     let items: Vec<Quarantined> = reader
         .by_ref()
         .map(|entry| entry.map(|entry| entry.item))
@@ -83,7 +92,24 @@ fn read(input: &Input) -> Result<Vec<Quarantined>, Error> {
 }
 
 fn share_a_root(one: &Quarantined, next: &Quarantined) -> bool {
-    !one.ancestors.is_empty() && one.ancestors.first() == next.ancestors.first() && one.namespaces == next.namespaces
+    !one.ancestors.is_empty()
+        && one.ancestors.first() == next.ancestors.first()
+        && one.namespaces == next.namespaces
+        && one.doctype == next.doctype
+        && !is_cut(one)
+}
+
+/// Whether an item does not end with the end of the element that it starts with. End tags after it would make a value
+/// that was cut off look whole.
+fn is_cut(item: &Quarantined) -> bool {
+    let data = item.data.trim_ascii_end();
+    let starts_element = |at: &usize| data.get(at + 1).is_some_and(|next| !matches!(next, b'?' | b'!' | b'/'));
+    let Some(start) = memchr::memchr_iter(b'<', data).find(starts_element) else { return !item.ancestors.is_empty() };
+    let name =
+        data[start + 1..].split(|byte| byte.is_ascii_whitespace() || b"/>".contains(byte)).next().unwrap_or_default();
+    let last = memchr::memrchr(b'<', data).unwrap_or(start);
+    let closed = data[last..].strip_prefix(b"</").and_then(|rest| rest.strip_suffix(b">")).map(<[u8]>::trim_ascii_end);
+    !(closed.is_some_and(|closed| closed.eq_ignore_ascii_case(name)) || (last == start && data.ends_with(b"/>")))
 }
 
 /// One quarantined document, or records that share a root.
@@ -91,7 +117,7 @@ fn document(items: &[Quarantined]) -> Vec<u8> {
     let close = |names: &[String], bytes: &mut Vec<u8>| {
         names.iter().rev().for_each(|name| bytes.extend(format!("</{name}>").bytes()));
     };
-    let mut bytes: Vec<u8> = Vec::new();
+    let mut bytes: Vec<u8> = items.first().and_then(|item| item.doctype.clone()).unwrap_or_default().into();
     let mut open: &[String] = &[];
     for item in items {
         let shared: usize = open.iter().zip(&item.ancestors).take_while(|(old, new)| old == new).count();
@@ -103,7 +129,9 @@ fn document(items: &[Quarantined]) -> Vec<u8> {
         bytes.extend(&item.data);
         open = &item.ancestors;
     }
-    close(open, &mut bytes);
+    if !items.last().is_some_and(is_cut) {
+        close(open, &mut bytes);
+    }
     bytes
 }
 

@@ -13,10 +13,8 @@ use super::output::Output;
 use super::terminal::{counted, sanitise};
 use super::{JSON_VERSION, cannot, summary, usage};
 use crate::config::Policy;
-use crate::distance::sample::{Estimate, Proof, Request, SPAN, Verdict, sample};
 use crate::error::Error;
-use crate::repair::options::Options;
-use crate::schema::load::Schema;
+use crate::query::{Estimate, MoveDistance, Proof, Sample, Sampling, sample};
 
 /// How many kinds of fault are shown without `-v`.
 const SHOWN: usize = 5;
@@ -45,15 +43,15 @@ fn fraction(text: &str) -> Result<f64, &'static str> {
 }
 
 impl SampleFlags {
-    pub(super) fn request(&self) -> Option<Request> {
+    pub(super) fn request(&self) -> Option<Sampling> {
         // Short enough to type, and for any reader of JSON.
-        let seed: u64 = self.seed.unwrap_or_else(|| RandomState::new().hash_one(0) >> 32);
-        Some(Request { epsilon: self.sample?, confidence: self.confidence, seed, span: SPAN })
+        let seed = self.seed.unwrap_or_else(|| RandomState::new().hash_one(0) >> 32);
+        Some(Sampling::new(self.sample?, self.confidence, seed))
     }
 }
 
 fn plain_file(input: &Input) -> Result<File, Error> {
-    let file: File = input.file()?;
+    let file = input.file()?;
     match file.metadata().map_err(|error| cannot("read the input", &error))?.is_file() {
         true => Ok(file),
         false => {
@@ -63,25 +61,25 @@ fn plain_file(input: &Input) -> Result<File, Error> {
 }
 
 pub(super) fn run(
-    request: &Request,
+    request: &Sampling,
     inputs: &[Input],
     policy: &Policy,
     flags: &MessageFlags,
     jobs: &JobFlags,
 ) -> Result<u8, Error> {
-    let (schema, options): (Schema, Options) = policy.load()?;
+    let (schema, options) = policy.load_one()?;
     if options.multi.is_some() {
         return Err(usage("--sample asks about one document, so it does not go with --multi"));
     }
     let (mut output, mut exit): (Output, u8) = (Output::stdout()?, 0);
-    let ask = |input: &Input| sample(&schema, &input.locate(&options), request, &mut plain_file(input)?);
+    let ask = |input: &Input| sample(&schema, &input.locate(&options), plain_file(input)?, request);
     jobs::answers(jobs, inputs, ask, |input, answer| {
         match &answer {
             _ if flags.json => output.put(format!("{}\n", object(&input.name(), request, &answer)).as_bytes()),
             Err(error) => summary::tell_failure(&input.name(), error),
             Ok(_) if flags.quiet => {}
             Ok(verdict) => {
-                let lines: Vec<String> = lines(&input.name(), request, verdict, flags.verbose);
+                let lines = lines(&input.name(), request, verdict, flags.verbose);
                 lines.iter().for_each(|line| output.put((sanitise(line) + "\n").as_bytes()));
             }
         }
@@ -93,10 +91,10 @@ pub(super) fn run(
     Ok(exit)
 }
 
-fn object(file: &str, request: &Request, answer: &Result<Verdict, Error>) -> Value {
-    let verdict: Option<&Verdict> = answer.as_ref().ok();
-    let estimate: Option<&Estimate> = verdict.map(|verdict| &verdict.estimate);
-    let share: Option<[f64; 3]> = estimate.and_then(|estimate| estimate.share);
+fn object(file: &str, request: &Sampling, answer: &Result<Sample, Error>) -> Value {
+    let verdict = answer.as_ref().ok();
+    let estimate = verdict.map(|verdict| &verdict.estimate);
+    let share = estimate.and_then(|estimate| estimate.share);
     let proof = |proof: &Proof| -> Value {
         json!({
             "fault": proof.fault,
@@ -121,9 +119,9 @@ fn object(file: &str, request: &Request, answer: &Result<Verdict, Error>) -> Val
         "confirmation_bytes": verdict.map(|verdict| verdict.confirming),
         "elements": estimate.map(|estimate| estimate.elements),
         "faulty": estimate.map(|estimate| estimate.faulty),
-        "share": share.map(|share| share[0]),
-        "interval": share.map(|share| [share[1], share[2]]),
-        "moves": estimate.and_then(|estimate| estimate.moves).map(|(k, distance)| json!({"k": k, "distance": distance})),
+        "share": share.map(|share| share.value),
+        "interval": share.map(|share| [share.low, share.high]),
+        "moves": estimate.and_then(|estimate| estimate.moves).map(|MoveDistance { k, distance }| json!({"k": k, "distance": distance})),
         "faults": faults.map(|(fault, count)| json!({"fault": fault, "count": count})).collect::<Value>(),
         "error": answer.as_ref().err().map(summary::error_json),
     })
@@ -131,33 +129,34 @@ fn object(file: &str, request: &Request, answer: &Result<Verdict, Error>) -> Val
 
 /// With two significant digits.
 fn rounded(number: f64) -> String {
-    let decimals: f64 = if number > 0.0 { (1.0 - number.log10().floor()).max(0.0) } else { 0.0 };
+    let decimals = if number > 0.0 { (1.0 - number.log10().floor()).max(0.0) } else { 0.0 };
     format!("{number:.*}", decimals as usize)
 }
 
 fn amount(bytes: u64) -> String {
-    let unit: Option<(f64, &str)> =
-        [(1e9, "GB"), (1e6, "MB"), (1e3, "kB")].into_iter().find(|unit| bytes as f64 >= unit.0);
+    let unit = [(1e9, "GB"), (1e6, "MB"), (1e3, "kB")].into_iter().find(|unit| bytes as f64 >= unit.0);
     unit.map_or_else(|| counted(bytes, "byte"), |(size, name)| format!("{} {name}", rounded(bytes as f64 / size)))
 }
 
-fn lines(file: &str, request: &Request, verdict: &Verdict, verbose: bool) -> Vec<String> {
-    let Estimate { elements, faulty, share, faults, moves }: &Estimate = &verdict.estimate;
-    let mut lines: Vec<String> = vec![match &verdict.proof {
+fn lines(file: &str, request: &Sampling, verdict: &Sample, verbose: bool) -> Vec<String> {
+    let Estimate { elements, faulty, share, faults, moves } = &verdict.estimate;
+    let mut lines = vec![match &verdict.proof {
         Some(Proof { fault, position: Some(position) }) => format!("{file}: rejected: {position}: {fault}"),
         Some(Proof { fault, position: None }) => format!("{file}: rejected: {fault}"),
         None if verdict.is_whole => format!("{file}: accepted: it has no fault"),
         None => format!("{file}: accepted: the sample shows no fault"),
     }];
-    if let Some([share, least, most]) = share.map(|shares| shares.map(|share| rounded(100.0 * share))) {
-        let level: f64 = (request.confidence * 1e8).round() / 1e6;
-        let range: String =
+    if let Some([share, least, most]) =
+        share.map(|share| [share.value, share.low, share.high].map(|share| rounded(100.0 * share)))
+    {
+        let level = (request.confidence * 1e8).round() / 1e6;
+        let range =
             if verdict.is_whole { String::new() } else { format!(" ({least}% to {most}% at {level}% confidence)") };
         lines.push(format!("  faulty elements: {share}%{range}, {faulty} of {elements} read"));
     }
     let shown = faults.iter().take(if verbose { usize::MAX } else { SHOWN });
     lines.extend(shown.map(|(fault, count)| format!("  {count:>7}  {fault}")));
-    if let Some((k, distance)) = moves.filter(|_| *faulty > 0) {
+    if let Some(MoveDistance { k, distance }) = moves.filter(|_| *faulty > 0) {
         lines.push(format!("  distance with moves: about {} by {k}-grams", rounded(distance)));
     }
     lines.push(match verdict.is_whole {

@@ -1,6 +1,7 @@
 //! `xmlrepair serve`.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 
@@ -9,9 +10,9 @@ use super::flags::PolicyFlags;
 use super::usage;
 use crate::config::{Policy, words};
 use crate::error::Error;
-use crate::serve::address::Address;
+use crate::serve::address::{Address, UpstreamAddress};
 use crate::serve::server;
-use crate::serve::settings::{Limits, RouteSettings, Settings, Size};
+use crate::serve::settings::{Limits, RouteSettings, Settings, Size, TlsSettings};
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
@@ -35,8 +36,10 @@ pub(super) struct Arguments {
     http: Option<Address>,
 
     /// Send what was repaired on to this address, and relay its replies
+    ///
+    /// With https://HOST[:PORT] or tls://HOST:PORT, the connection uses TLS.
     #[arg(long, value_name = "ADDRESS")]
-    upstream: Option<Address>,
+    upstream: Option<UpstreamAddress>,
 
     /// Which bodies the reverse proxy repairs [default: requests]
     #[arg(long, value_name = "WHICH", requires_all = ["http", "upstream"], conflicts_with = "listen")]
@@ -58,11 +61,59 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "SECONDS")]
     idle_timeout: Option<u32>,
 
+    /// Keep a connection to an HTTP upstream this long for the next request; 0 never does [default: 4]
+    #[arg(long, value_name = "SECONDS")]
+    upstream_keep_alive: Option<u32>,
+
+    #[command(flatten)]
+    tls: TlsFlags,
+
     #[command(flatten)]
     daemon: DaemonFlags,
 
     #[command(flatten)]
     policy: PolicyFlags,
+}
+
+const TLS: &str = "TLS";
+
+#[derive(Args, Clone)]
+struct TlsFlags {
+    /// Listen with TLS, and present the certificate chain in this PEM file
+    #[arg(long, value_name = "FILE", requires = "tls_key", help_heading = TLS)]
+    tls_cert: Option<PathBuf>,
+
+    /// The private key of --tls-cert
+    #[arg(long, value_name = "FILE", requires = "tls_cert", help_heading = TLS)]
+    tls_key: Option<PathBuf>,
+
+    /// Admit only clients with a certificate from an authority in this PEM file
+    #[arg(long, value_name = "FILE", requires = "tls_cert", help_heading = TLS)]
+    tls_client_ca: Option<PathBuf>,
+
+    /// Trust the authorities in this PEM file for the upstream, instead of the system's
+    #[arg(long, value_name = "FILE", requires = "upstream", help_heading = TLS)]
+    upstream_ca: Option<PathBuf>,
+
+    /// Present the certificate chain in this PEM file to the upstream
+    #[arg(long, value_name = "FILE", requires_all = ["upstream", "upstream_key"], help_heading = TLS)]
+    upstream_cert: Option<PathBuf>,
+
+    /// The private key of --upstream-cert
+    #[arg(long, value_name = "FILE", requires = "upstream_cert", help_heading = TLS)]
+    upstream_key: Option<PathBuf>,
+
+    /// The name that the upstream's certificate must have [default: the host of --upstream]
+    #[arg(long, value_name = "HOST", requires = "upstream", help_heading = TLS)]
+    upstream_name: Option<String>,
+}
+
+impl TlsFlags {
+    fn settings(&self) -> TlsSettings {
+        let Self { tls_cert, tls_key, tls_client_ca, upstream_ca, upstream_cert, upstream_key, upstream_name } =
+            self.clone();
+        TlsSettings { tls_cert, tls_key, tls_client_ca, upstream_ca, upstream_cert, upstream_key, upstream_name }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -83,12 +134,12 @@ pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
 impl Arguments {
     /// An address on the command line takes the place of the file's routes.
     fn settings(&self) -> Result<Settings, Error> {
-        let mut settings: Settings = match &self.policy.config {
+        let mut settings = match &self.policy.config {
             Some(path) => Settings::read(path)?,
             None => Settings { limits: Limits::default(), policies: BTreeMap::new(), routes: Vec::new() },
         };
         if self.listen.is_some() || self.http.is_some() {
-            let policy: Policy = if settings.policies.is_empty() && self.policy.policy_name.is_none() {
+            let policy = if settings.policies.is_empty() && self.policy.policy_name.is_none() {
                 self.policy.given()
             } else {
                 self.policy.policy()?
@@ -100,33 +151,38 @@ impl Arguments {
             || self.policy.given() != Policy::default()
         {
             return Err(usage("--upstream, --policy and the flags of a repair need --listen or --http"));
+        } else if self.tls.tls_cert.is_some() {
+            return Err(usage("--tls-cert needs --listen or --http; in a file, give each route its `tls-cert`"));
         }
-        let limits: &mut Limits = &mut settings.limits;
+        let limits = &mut settings.limits;
         limits.max_connections = self.max_connections.unwrap_or(limits.max_connections);
         limits.max_memory = self.max_memory.map_or(limits.max_memory, Size);
         limits.http_buffer = self.http_buffer.map_or(limits.http_buffer, Size);
         limits.idle_timeout = self.idle_timeout.unwrap_or(limits.idle_timeout);
         limits.drain_timeout = self.daemon.drain_timeout.unwrap_or(limits.drain_timeout);
+        limits.upstream_keep_alive = self.upstream_keep_alive.unwrap_or(limits.upstream_keep_alive);
         Ok(settings)
     }
 
     fn routes(&self) -> Vec<RouteSettings> {
-        let is_proxy: bool = self.listen.is_none() && self.upstream.is_some();
-        let direction: Direction = self.repair.unwrap_or(Direction::Requests);
-        let raw: RouteSettings = RouteSettings {
+        let is_proxy = self.listen.is_none() && self.upstream.is_some();
+        let direction = self.repair.unwrap_or(Direction::Requests);
+        let raw = RouteSettings {
             name: "listen".to_owned(),
             listen: self.listen.clone(),
             upstream: self.upstream.clone(),
             policy: Some(String::new()),
+            tls: self.tls.settings(),
             ..RouteSettings::default()
         };
-        let http: RouteSettings = RouteSettings {
+        let http = RouteSettings {
             name: "http".to_owned(),
             http: self.http.clone(),
             upstream: self.upstream.clone().filter(|_| is_proxy),
             policy: (!is_proxy).then(String::new),
             requests: (is_proxy && direction != Direction::Responses).then(String::new),
             responses: (is_proxy && direction != Direction::Requests).then(String::new),
+            tls: if is_proxy { self.tls.settings() } else { self.tls.settings().for_listening() },
             ..RouteSettings::default()
         };
         [raw, http].into_iter().filter(|route| route.listen.is_some() || route.http.is_some()).collect()

@@ -11,12 +11,11 @@ use super::input::Input;
 use super::output::Output;
 use super::terminal::{counted, sanitise, say};
 use super::{distance, usage};
-use crate::distance::suggest::{Suggestion, suggest};
+use crate::edit::Edit;
+use crate::edit::Splice;
 use crate::error::Error;
-use crate::repair::edit::Edit;
-use crate::repair::edit::Splice;
-use crate::repair::options::Options;
-use crate::schema::load::Schema;
+use crate::query::{Suggestion, Suggestions, suggest};
+use crate::sort;
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
@@ -53,13 +52,13 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
-    let input: Input = Input::list(arguments.file.as_slice())?.remove(0);
-    let (schema, options): (Schema, Options) = distance::load(&arguments.policy)?;
-    let default: u64 = arguments.within.map_or(DEFAULT_COUNT.max(arguments.apply.unwrap_or(0)), |_| u64::MAX);
-    let most: usize = usize::try_from(arguments.count.unwrap_or(default)).unwrap_or(usize::MAX);
-    let (list, complete): (Vec<Suggestion>, bool) =
+    let input = Input::list(arguments.file.as_slice())?.remove(0);
+    let (schema, options) = distance::load(&arguments.policy)?;
+    let default = arguments.within.map_or(DEFAULT_COUNT.max(arguments.apply.unwrap_or(0)), |_| u64::MAX);
+    let most = usize::try_from(arguments.count.unwrap_or(default)).unwrap_or(usize::MAX);
+    let Suggestions { list, is_complete } =
         suggest(&schema, &input.locate(&options), &input.bytes()?, most, arguments.within)?;
-    let mut output: Output = Output::stdout()?;
+    let mut output = Output::stdout()?;
     if let Some(number) = arguments.apply {
         match usize::try_from(number - 1).ok().and_then(|at| list.get(at)) {
             Some(chosen) => {
@@ -67,9 +66,9 @@ pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
                 output.drain();
                 return output.status().map(|()| 0);
             }
-            None if list.is_empty() || !complete => {}
+            None if list.is_empty() || !is_complete => {}
             None => {
-                let listed: String = counted(list.len() as u64, "suggestion");
+                let listed = counted(list.len() as u64, "suggestion");
                 return Err(usage(format!("--apply is {number}, and the list has {listed}")));
             }
         }
@@ -80,12 +79,12 @@ pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
         };
         output.put(format!("{}\n", list.iter().map(entry).collect::<Value>()).as_bytes());
     } else {
-        let colour: bool = io::stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|it| it.is_empty());
+        let colour = io::stdout().is_terminal() && super::terminal::wants_colour();
         list.iter().enumerate().for_each(|(at, it)| output.put(show(at + 1, it, colour).as_bytes()));
     }
     output.drain();
     output.status()?;
-    let (code, why): (u8, &str) = match (complete, list.is_empty()) {
+    let (code, why) = match (is_complete, list.is_empty()) {
         (true, false) => return Ok(0),
         (true, true) => (1, "no repair is within reach"),
         (false, _) => (3, "the search ran out of steps, so repairs may be missing from the list"),
@@ -98,8 +97,8 @@ fn show(number: usize, suggestion: &Suggestion, colour: bool) -> String {
     let line = |style: u8, text: String| -> String {
         if colour { format!("\x1b[{style}m{}\x1b[0m\n", sanitise(&text)) } else { sanitise(&text) + "\n" }
     };
-    let flag: String = suggestion.flag.as_ref().map_or(String::new(), |flag| format!(" ({flag})"));
-    let mut text: String = line(1, format!("{number}. cost {}{flag}", suggestion.cost));
+    let flag = suggestion.flag.as_ref().map_or(String::new(), |flag| format!(" ({flag})"));
+    let mut text = line(1, format!("{number}. cost {}{flag}", suggestion.cost));
     for edit in suggestion.edits.iter().take(SHOWN) {
         text += &line(0, format!("   line {}: {}", edit.position.line, edit.mend));
     }
@@ -117,23 +116,23 @@ fn show(number: usize, suggestion: &Suggestion, colour: bool) -> String {
 
 /// The changed places before and after, with some of their line. Changes that lie close share a hunk.
 fn hunks(suggestion: &Suggestion) -> Vec<(String, String)> {
-    let document: &str = &suggestion.document;
+    let document = &suggestion.document;
     let mut splices: Vec<&Splice> = suggestion.edits.iter().flat_map(|edit| &edit.splices).collect();
-    splices.sort_by_key(|splice| (splice.output_offset, splice.offset));
+    sort::by_key(&mut splices, |splice| (splice.output_offset, splice.offset));
     let start = |splice: &Splice| -> usize { document.floor_char_boundary(splice.output_offset as usize) };
     let end = |splice: &Splice| -> usize { document.floor_char_boundary(start(splice) + splice.inserted.len()) };
     let hunk = |near: &[&Splice]| -> (String, String) {
-        let first: usize = start(near[0]);
-        let before: &str = &document[document.floor_char_boundary(first.saturating_sub(CONTEXT))..first];
-        let (mut old, mut at): (String, usize) = (before.rsplit('\n').next().unwrap_or("").to_owned(), first);
-        let mut new: String = old.clone();
+        let first = start(near[0]);
+        let before = &document[document.floor_char_boundary(first.saturating_sub(CONTEXT))..first];
+        let (mut old, mut at) = (before.rsplit('\n').next().unwrap_or("").to_owned(), first);
+        let mut new = old.clone();
         for &splice in near {
-            let between: &str = document.get(at..start(splice)).unwrap_or("");
+            let between = document.get(at..start(splice)).unwrap_or("");
             old.extend([between, &String::from_utf8_lossy(&splice.removed)]);
             new.extend([between, &splice.inserted]);
             at = end(splice);
         }
-        let after: &str = document[at..document.floor_char_boundary(at + CONTEXT)].lines().next().unwrap_or("");
+        let after = document[at..document.floor_char_boundary(at + CONTEXT)].lines().next().unwrap_or("");
         (old + after, new + after)
     };
     splices.chunk_by(|a, b| start(b) <= end(a) + CONTEXT).take(SHOWN).map(hunk).collect()
@@ -142,7 +141,7 @@ fn hunks(suggestion: &Suggestion) -> Vec<(String, String)> {
 /// On one line, without the middle if it is long.
 fn shorten(text: &str) -> String {
     const HALF: usize = 80;
-    let text: String = text.split_ascii_whitespace().collect::<Vec<&str>>().join(" ");
+    let text = text.split_ascii_whitespace().collect::<Vec<&str>>().join(" ");
     if text.len() <= 2 * HALF {
         return text;
     }

@@ -1,5 +1,6 @@
 //! The account of a repair, on standard error.
 
+use std::cmp::Reverse;
 use std::io::{self, Write};
 use std::path::Path;
 
@@ -7,52 +8,108 @@ use serde_json::{Value, json};
 
 use super::JSON_VERSION;
 use super::terminal::{counted, say};
+use crate::edit::report::Report;
+use crate::edit::tally::{Dropped, Tally};
+use crate::edit::{Edit, EditKind, Grade};
 use crate::error::Error;
-use crate::repair::edit::{Edit, EditKind};
-use crate::repair::report::{Report, Tally};
 
 /// Says nothing about a document that needed nothing, unless `verbose`.
 pub(super) fn tell(file: &str, report: &Report, verbose: bool) {
     if report.edits + report.mapped > 0 || verbose {
-        let loss: String = match report.dropped {
+        let loss = match report.dropped {
             0 => String::new(),
             dropped => format!(", {} of {} dropped", dropped, counted(report.data.max(dropped), "data byte")),
         };
-        let mapped: String = match (report.mapped, report.map_dropped) {
+        let mapped = match (report.mapped, report.map_dropped) {
             (0, _) => String::new(),
             (mapped, 0) => format!("{} mapped, ", counted(mapped, "element")),
             (mapped, dropped) => {
                 format!("{} mapped, dropping {}; ", counted(mapped, "element"), counted(dropped, "data byte"))
             }
         };
-        say(&format!("xmlrepair: {file}: {mapped}{}{loss}", counted(report.edits, "edit")));
+        say(&format!("xmlrepair: {file}: {mapped}{}{}{loss}", counted(report.edits, "edit"), doubts(report)));
     }
-    report.tallies.iter().for_each(tell_kind);
+    let (mut losses, guesses) = (rows(report, Grade::Loss), rows(report, Grade::Guess));
+    losses.sort_by_key(|row| Reverse(row.examples.first().map(|edit| edit.dropped)));
+    let mut last_hint = None;
+    losses.iter().chain(&guesses).for_each(|row| row.tell(&mut last_hint));
+    // Sure edits get no room while a loss or a guess has none.
+    if losses.iter().chain(&guesses).all(|row| row.is_whole) {
+        rows(report, Grade::Sure).iter().for_each(|row| row.tell(&mut last_hint));
+    }
     tell_notes(file, report);
 }
 
-/// Edits that change what the document says get all their examples, and the others only the first.
-fn tell_kind(tally: &Tally) {
-    let changes_data: bool =
-        matches!(tally.kind, EditKind::Drop | EditKind::Fill | EditKind::Rename | EditKind::Quarantine);
-    let mut lead: String = format!("{:>7} {:<10}", tally.count, tally.kind.name());
-    let mut last_hint: Option<&String> = None;
-    for (index, edit) in tally.examples.iter().enumerate() {
-        if index > 0 && !changes_data && edit.dropped == 0 && edit.hint.is_none() {
-            continue;
+/// " (1 loss, 2 guesses)", or nothing if every edit is sure.
+fn doubts(report: &Report) -> String {
+    let words = |grade: Grade| match report.grades.of(grade) {
+        0 => None,
+        1 => Some(format!("1 {}", grade.name())),
+        count => Some(format!("{count} {}es", grade.name())),
+    };
+    let words: Vec<String> = [Grade::Loss, Grade::Guess].into_iter().filter_map(words).collect();
+    if words.is_empty() { String::new() } else { format!(" ({})", words.join(", ")) }
+}
+
+/// Edits that are counted together: the drops of one name, or the other edits of one kind and grade.
+struct Row<'a> {
+    count: u64,
+    kind: EditKind,
+    grade: Grade,
+    /// The largest first.
+    examples: Vec<&'a Edit>,
+    /// No edit with another mend is left unshown.
+    is_whole: bool,
+}
+
+fn rows(report: &Report, grade: Grade) -> Vec<Row<'_>> {
+    let mut rows = Vec::new();
+    for tally in &report.tallies {
+        let (kind, mut count) = (tally.kind, tally.grades.of(grade));
+        for dropped in report.dropped_names.iter().filter(|it| (it.example.kind, it.example.grade) == (kind, grade)) {
+            count -= dropped.count;
+            rows.push(Row { count: dropped.count, kind, grade, examples: vec![&dropped.example], is_whole: true });
         }
-        say(&format!("{lead} line {}: {}: {}", edit.position.line, edit.fault, edit.mend));
-        lead = " ".repeat(lead.len());
-        if let Some(hint) = edit.hint.as_ref().filter(|&hint| last_hint != Some(hint)) {
-            say(&format!("{lead} ({hint})"));
-            last_hint = Some(hint);
+        let mut examples: Vec<&Edit> = tally.examples.iter().filter(|edit| edit.grade == grade).collect();
+        let had_room = examples.len() < Tally::most_examples(grade);
+        examples.retain(|edit| !report.lists_name_of(edit));
+        examples.sort_by_key(|edit| Reverse(edit.dropped));
+        let is_whole = had_room || examples.len() as u64 == count || grade == Grade::Sure;
+        // Of sure edits one example is enough, unless they change names or values.
+        if grade == Grade::Sure && !matches!(kind, EditKind::Fill | EditKind::Rename) {
+            examples.truncate(1);
+        }
+        rows.extend((count > 0).then_some(Row { count, kind, grade, examples, is_whole }));
+    }
+    rows
+}
+
+impl<'a> Row<'a> {
+    fn tell(&self, last_hint: &mut Option<&'a String>) {
+        let mut lead = format!("{:>7} {:<10} {:<5}", self.count, self.kind.name(), self.grade.name());
+        for edit in &self.examples {
+            say(&format!("{lead} line {}: {}", edit.position.line, account(edit)));
+            lead = " ".repeat(lead.len());
+            if let Some(hint) = edit.hint.as_ref().filter(|&hint| *last_hint != Some(hint)) {
+                say(&format!("{lead} ({hint})"));
+                *last_hint = Some(hint);
+            }
+        }
+        if !self.is_whole {
+            say(&format!("{lead} -v or --log lists the rest"));
         }
     }
+}
+
+/// The fault, the mend and the rival.
+fn account(edit: &Edit) -> String {
+    let rival = edit.rival.as_ref().map_or(String::new(), |rival| format!("; but {rival}"));
+    format!("{}: {}{rival}", edit.fault, edit.mend)
 }
 
 pub(super) fn tell_quarantine(file: &str, report: &Report, path: &Path) {
     if report.quarantined > 0 {
-        let items: String = counted(report.quarantined, "item");
+        let items = counted(report.quarantined, "item");
         say(&format!("xmlrepair: {file}: {items} quarantined in {} (see `xmlrepair requeue`)", path.display()));
     }
 }
@@ -62,39 +119,45 @@ pub(super) fn tell_notes(file: &str, report: &Report) {
 }
 
 pub(super) fn edit_line(file: &str, edit: &Edit) -> String {
-    let (line, column): (u64, u64) = (edit.position.line, edit.position.column);
-    format!("{file}:{line}:{column}: {}: {}: {}", edit.kind.name(), edit.fault, edit.mend)
+    let (line, column) = (edit.position.line, edit.position.column);
+    let grade = if edit.grade == Grade::Sure { String::new() } else { format!(" ({})", edit.grade.name()) };
+    format!("{file}:{line}:{column}: {}{grade}: {}", edit.kind.name(), account(edit))
 }
 
 pub(super) fn tell_failure(file: &str, error: &Error) {
-    let place: String = error.position().map_or(String::new(), |at| format!(":{}:{}", at.line, at.column));
+    let place = error.position().map_or(String::new(), |at| format!(":{}:{}", at.line, at.column));
     say(&format!("xmlrepair: error: {file}{place}: {}", error.message()));
 }
 
 pub(super) fn tell_json(file: &str, report: &Report, failure: Option<&Error>) {
     let kind = |tally: &Tally| -> Value {
         let examples: Vec<Value> = tally.examples.iter().map(Edit::to_json).collect();
-        json!({ "kind": tally.kind.name(), "count": tally.count, "examples": examples })
+        json!({ "kind": tally.kind.name(), "count": tally.count, "grades": tally.grades.to_json(), "examples": examples })
     };
-    let object: Value = json!({
+    let name = |dropped: &Dropped| -> Value {
+        json!({ "name": dropped.name, "count": dropped.count, "example": dropped.example.to_json() })
+    };
+    let object = json!({
         "version": JSON_VERSION,
         "file": file,
         "valid": failure.is_none(),
         "edits": report.edits,
+        "grades": report.grades.to_json(),
         "kinds": report.tallies.iter().map(kind).collect::<Value>(),
         "input_bytes": report.input,
         "output_bytes": report.output,
         "data_bytes": report.data,
         "dropped_bytes": report.dropped,
+        "dropped_names": report.dropped_names.iter().map(name).collect::<Value>(),
         "mapped": report.mapped,
-    "map_dropped_bytes": report.map_dropped,
-    "records": report.records,
+        "map_dropped_bytes": report.map_dropped,
+        "records": report.records,
         "documents": report.documents,
         "quarantined": report.quarantined,
         "notes": report.notes,
         "error": failure.map(error_json),
     });
-    let _: io::Result<()> = io::stderr().write_all(format!("{object}\n").as_bytes());
+    let _ = io::stderr().write_all(format!("{object}\n").as_bytes());
 }
 
 pub(super) fn error_json(error: &Error) -> Value {

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 /// Spells out control characters and those that change the direction of text.
 pub(super) fn sanitise(text: &str) -> String {
-    let mut safe: String = String::with_capacity(text.len());
+    let mut safe = String::with_capacity(text.len());
     for c in text.chars() {
         if c.is_control() || matches!(c, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}') {
             safe.extend(c.escape_default());
@@ -15,9 +15,14 @@ pub(super) fn sanitise(text: &str) -> String {
     safe
 }
 
+/// Whether a terminal may get colours.
+pub(super) fn wants_colour() -> bool {
+    std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+}
+
 /// Writes one line to standard error. If that fails there is nowhere left to say so.
 pub(super) fn say(line: &str) {
-    let _: io::Result<()> = super::progress::aside(|| io::stderr().write_all((sanitise(line) + "\n").as_bytes()));
+    let _ = super::progress::aside(|| io::stderr().write_all((sanitise(line) + "\n").as_bytes()));
 }
 
 /// "1 edit", "2 edits".

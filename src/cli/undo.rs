@@ -8,11 +8,11 @@ use clap::Args;
 use flate2::bufread::MultiGzDecoder;
 
 use super::input::Input;
-use super::output::Output;
+use super::output::{Durability, Output};
 use super::paths::Claims;
 use super::{cannot, summary};
 use crate::error::Error;
-use crate::repair::journal::undo::undo;
+use crate::formats::undo::undo;
 
 pub(super) const EXAMPLES: &str = "\
 Example:
@@ -42,29 +42,29 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
-    let input: Input = Input::list(arguments.file.as_slice())?.remove(0);
-    let target: Option<&Path> = arguments.output.as_deref().filter(|path| *path != Path::new("-"));
-    let mut claims: Claims = Claims::default();
+    let input = Input::list(arguments.file.as_slice())?.remove(0);
+    let target = arguments.output.as_deref().filter(|path| *path != Path::new("-"));
+    let mut claims = Claims::default();
     claims.read(input.path().unwrap_or(Path::new("/dev/stdin")), "the repaired document");
     claims.read(&arguments.log, "the log");
     claims.write(target, "the output")?;
-    let log: File =
+    let log =
         File::open(&arguments.log).map_err(|error| cannot(format_args!("read {}", arguments.log.display()), &error))?;
-    let mut output: Output = Output::document(target)?;
-    let outcome: Result<(), Error> = unpacked(&input).and_then(|source| undo(source, BufReader::new(log), &mut output));
+    let mut output = Output::document(target)?;
+    let outcome = unpacked(&input).and_then(|source| undo(source, BufReader::new(log), &mut output));
     output.status()?;
     match outcome {
         Err(error) if !output.is_closed() => {
             summary::tell_failure(&input.name(), &error);
             Ok(error.kind().exit_code())
         }
-        _ => output.commit(false).map(|()| 0),
+        _ => output.commit(Durability::Cached).map(|()| 0),
     }
 }
 
 /// No XML document begins with the first byte of gzip's signature, so that one byte tells them apart.
 fn unpacked(input: &Input) -> Result<Box<dyn Read>, Error> {
     let mut source: BufReader<Box<dyn Read>> = BufReader::new(input.open()?);
-    let is_gzip: bool = source.fill_buf().map_err(|error| cannot("read the input", &error))?.starts_with(&[0x1F]);
+    let is_gzip = source.fill_buf().map_err(|error| cannot("read the input", &error))?.starts_with(&[0x1F]);
     Ok(if is_gzip { Box::new(MultiGzDecoder::new(source)) } else { Box::new(source) })
 }

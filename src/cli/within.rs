@@ -1,7 +1,7 @@
 //! `xmlrepair check -k` and `--results`: whether each document is close enough to valid.
 
 use clap::builder::TypedValueParser;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::flags::{MessageFlags, one_of};
 use super::input::Input;
@@ -10,11 +10,9 @@ use super::output::Output;
 use super::terminal::sanitise;
 use super::{JSON_VERSION, summary, usage};
 use crate::config::Policy;
-use crate::distance::within::results::{Quantifier, results_within};
-use crate::distance::within::within;
 use crate::error::Error;
-use crate::repair::options::{Costs, Options};
-use crate::schema::load::Schema;
+use crate::policy::options::Costs;
+use crate::query::{Quantifier, are_results_within, is_file_within};
 
 pub(super) fn quantifier() -> impl TypedValueParser<Value = Quantifier> {
     one_of(["some", "all"], |word| Ok(if word == "some" { Quantifier::Some } else { Quantifier::All }))
@@ -28,7 +26,7 @@ pub(super) fn run(
     flags: &MessageFlags,
     jobs: &JobFlags,
 ) -> Result<u8, Error> {
-    let (schema, options): (Schema, Options) = policy.load()?;
+    let (schema, options) = policy.load_one()?;
     if policy.costs == Some(Costs::Careful) {
         return Err(usage("-k needs prices that add up: --costs unit, or rename=N,insert=N,delete=N"));
     }
@@ -38,20 +36,20 @@ pub(super) fn run(
     if results.is_some() && policy.map.is_none() {
         return Err(usage("--results asks about the results of a map, so it needs --map"));
     }
-    let mut output: Output = Output::stdout()?;
+    let mut output = Output::stdout()?;
     let mut exit: u8 = 0;
     let ask = |input: &Input| -> Result<bool, Error> {
         match results {
-            Some(which) => results_within(&schema, &input.locate(&options), budget, which, &mut input.file()?),
-            None => within(&schema, &input.locate(&options), budget, input.file()?),
+            Some(which) => are_results_within(&schema, &input.locate(&options), &mut input.file()?, budget, which),
+            None => is_file_within(&schema, &input.locate(&options), input.file()?, budget),
         }
     };
     jobs::answers(jobs, inputs, ask, |input, answer| {
-        let code: u8 = answer.as_ref().map_or_else(|error| error.kind().exit_code(), |&yes| u8::from(!yes));
-        let verdict: Option<bool> = (code < 2).then_some(code == 0);
+        let code = answer.as_ref().map_or_else(|error| error.kind().exit_code(), |&yes| u8::from(!yes));
+        let verdict = (code < 2).then_some(code == 0);
         if flags.json {
-            let error: Option<Value> = answer.as_ref().err().map(summary::error_json);
-            let mut line: Value =
+            let error = answer.as_ref().err().map(summary::error_json);
+            let mut line =
                 json!({"version": JSON_VERSION, "file": input.name(), "k": budget, "within": verdict, "error": error});
             if let Some(which) = results {
                 line["results"] = json!(if which == Quantifier::Some { "some" } else { "all" });
@@ -60,7 +58,7 @@ pub(super) fn run(
         } else if let Err(error) = &answer {
             summary::tell_failure(&input.name(), error);
         } else if !flags.quiet {
-            let word: &str = match (results, code) {
+            let word = match (results, code) {
                 (None, 0) => "within",
                 (None, _) => "not within",
                 (Some(Quantifier::Some), 0) => "some result is within",

@@ -50,6 +50,10 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "NAME", help_heading = QUEUE)]
     consumer: Option<String>,
 
+    /// Move a consumer whose workers published to this subject over to --to; they stop pulling
+    #[arg(long, value_name = "SUBJECT", help_heading = QUEUE)]
+    reroute_from: Option<String>,
+
     /// The most messages that this worker holds at once [default: 256]
     #[arg(long, value_name = "N", help_heading = QUEUE)]
     in_flight: Option<NonZeroU16>,
@@ -111,7 +115,7 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
     if arguments.daemon.dry_run {
-        let (settings, policy): (Settings, Policy) = arguments.settings()?;
+        let (settings, policy) = arguments.settings()?;
         return worker::verify(&settings, &policy).map(|()| 0);
     }
     arguments.daemon.start_logging();
@@ -121,12 +125,12 @@ pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
 impl Arguments {
     fn settings(&self) -> Result<(Settings, Policy), Error> {
         let Some(path) = &self.policy.config else { return Ok((self.given(), self.policy.given())) };
-        let config: Config = Config::read(path)?;
-        let settings: Settings = self.given().over(Settings::of(config.worker.clone(), path)?);
+        let config = Config::read(path)?;
+        let settings = self.given().over(Settings::of(config.worker.clone(), path)?);
         if config.policy.is_empty() && settings.policy.is_none() {
             return Ok((settings, self.policy.given()));
         }
-        let policy: Policy = self.policy.given().over(config.choose(settings.policy.as_deref())?.clone());
+        let policy = self.policy.given().over(config.choose(settings.policy.as_deref())?.clone());
         Ok((settings, policy))
     }
 
@@ -138,6 +142,7 @@ impl Arguments {
             stream: self.stream.clone(),
             consumer: self.consumer.clone(),
             to: self.to.clone(),
+            reroute_from: self.reroute_from.clone(),
             dead_letter: self.dead_letter.clone(),
             log_subject: self.log_subject.clone(),
             in_flight: self.in_flight,

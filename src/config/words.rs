@@ -2,14 +2,17 @@
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
+use std::path::PathBuf;
 
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer};
 use toml::Value;
 
-use crate::repair::limits::Limit;
-use crate::repair::options::{Costs, Framing, Missing, Release};
+use crate::edit::EditKind;
+use crate::policy::limits::Limit;
+use crate::policy::options::{Costs, Framing, Missing, Release};
 use crate::schema::value::{DateOrder, DecimalMark};
+use crate::xml::chars;
 use crate::xml::charset::Charset;
 
 /// A number may stand without its quotes.
@@ -25,7 +28,7 @@ fn key<'de, D: Deserializer<'de>, T, E: Display>(
     source: D,
     parse: fn(&str) -> Result<T, E>,
 ) -> Result<Option<T>, D::Error> {
-    let text: String = spelling(Value::deserialize(source)?).map_err(D::Error::custom)?;
+    let text = spelling(Value::deserialize(source)?).map_err(D::Error::custom)?;
     parse(&text).map(Some).map_err(D::Error::custom)
 }
 
@@ -39,6 +42,18 @@ fn table<'de, D: Deserializer<'de>>(
         parse(&format!("{name}={value}")).map_err(|why| D::Error::custom(format_args!("`{name}`: {why}")))
     };
     BTreeMap::<String, String>::deserialize(source)?.into_iter().map(entry).collect()
+}
+
+/// One path, or a list of them.
+pub(super) fn paths_key<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<PathBuf>, D::Error> {
+    let paths = match Value::deserialize(source)? {
+        Value::Array(paths) => paths,
+        one => vec![one],
+    };
+    paths
+        .into_iter()
+        .map(|path| path.try_into().map_err(|error: toml::de::Error| D::Error::custom(error.message())))
+        .collect()
 }
 
 pub(super) fn costs_key<'de, D: Deserializer<'de>>(source: D) -> Result<Option<Costs>, D::Error> {
@@ -62,6 +77,18 @@ pub(super) fn limit_key<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<(Lim
         .map(entry)
         .collect::<Result<_, String>>()
         .map_err(D::Error::custom)
+}
+
+fn list<'de, D: Deserializer<'de>, T>(source: D, parse: fn(&str) -> Result<T, String>) -> Result<Vec<T>, D::Error> {
+    Vec::<String>::deserialize(source)?.iter().map(|word| parse(word).map_err(D::Error::custom)).collect()
+}
+
+pub(super) fn deny_key<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<EditKind>, D::Error> {
+    list(source, deniable)
+}
+
+pub(super) fn keep_key<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<String>, D::Error> {
+    list(source, kept_name)
 }
 
 pub(super) fn missing_key<'de, D: Deserializer<'de>>(source: D) -> Result<Option<Missing>, D::Error> {
@@ -94,6 +121,20 @@ pub(super) fn dates_key<'de, D: Deserializer<'de>>(source: D) -> Result<Option<D
 
 pub(super) fn decimal_key<'de, D: Deserializer<'de>>(source: D) -> Result<Option<DecimalMark>, D::Error> {
     key(source, decimal)
+}
+
+/// A kind of edit that the repair chooses. The others follow from the encoding or from settings of their own.
+pub(crate) fn deniable(word: &str) -> Result<EditKind, String> {
+    let is_chosen = |kind: &EditKind| kind.counts() && *kind != EditKind::Quarantine;
+    word.trim().parse().ok().filter(is_chosen).ok_or_else(|| {
+        let known: Vec<&str> = EditKind::ALL.into_iter().filter(is_chosen).map(EditKind::name).collect();
+        format!("`{word}` is not a kind of edit that can be denied; expected one of {}", known.join(", "))
+    })
+}
+
+pub(crate) fn kept_name(word: &str) -> Result<String, String> {
+    let is_name = chars::is_name(word.strip_prefix('@').unwrap_or(word));
+    is_name.then(|| word.to_owned()).ok_or_else(|| format!("`{word}` is not the name of one element or @attribute"))
 }
 
 pub(crate) fn dates(word: &str) -> Result<DateOrder, &'static str> {
@@ -143,7 +184,7 @@ pub(crate) fn encoding(label: &str) -> Result<String, &'static str> {
 }
 
 pub(crate) fn pair(text: &str) -> Result<(String, String), &'static str> {
-    let (name, value): (&str, &str) = text.split_once('=').ok_or("expected a name, `=` and a value")?;
+    let (name, value) = text.split_once('=').ok_or("expected a name, `=` and a value")?;
     if name.trim_start_matches('@').is_empty() {
         return Err("expected a name before `=`");
     }
@@ -159,15 +200,15 @@ pub(crate) fn renaming(text: &str) -> Result<(String, String), &'static str> {
 }
 
 pub(crate) fn percentage(text: &str) -> Result<f64, &'static str> {
-    let number: Option<f64> = text.strip_suffix('%').unwrap_or(text).parse().ok();
+    let number = text.strip_suffix('%').unwrap_or(text).parse().ok();
     number.filter(|number| (0.0..=100.0).contains(number)).ok_or("expected a number from 0 to 100")
 }
 
 pub(crate) fn limit(text: &str) -> Result<(Limit, usize), String> {
-    let (name, value): (String, String) = pair(text)?;
+    let (name, value) = pair(text)?;
     let unknown = || format!("expected one of the limits {}", Limit::ALL.map(|known| known.1).join(", "));
-    let limit: Limit = Limit::ALL.iter().find(|known| known.1 == name).ok_or_else(unknown)?.0;
-    let most: Option<usize> = size(if value == "none" { "all" } else { &value }).ok().filter(|&most| most > 0);
+    let limit = Limit::ALL.iter().find(|known| known.1 == name).ok_or_else(unknown)?.0;
+    let most = size(if value == "none" { "all" } else { &value }).ok().filter(|&most| most > 0);
     Ok((limit, most.ok_or("expected a number above 0 such as 50000 or 256M, or `none`")?))
 }
 
@@ -176,8 +217,8 @@ pub(crate) fn size(text: &str) -> Result<usize, &'static str> {
     if text == "all" {
         return Ok(usize::MAX);
     }
-    let (digits, unit): (&str, &str) = text.split_at(text.bytes().take_while(u8::is_ascii_digit).count());
-    let shift: u32 = match unit.trim().to_ascii_lowercase().as_str() {
+    let (digits, unit) = text.split_at(text.bytes().take_while(u8::is_ascii_digit).count());
+    let shift = match unit.trim().to_ascii_lowercase().as_str() {
         "" | "b" => 0,
         "k" | "kb" | "kib" => 10,
         "m" | "mb" | "mib" => 20,

@@ -13,13 +13,9 @@ use std::collections::BinaryHeap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::careful::Conscience;
 use super::graph::{Edge, Graph, INFINITE, Stacks, TEXT};
 use super::simulation::{OutOfSteps, Simulation};
 use super::transducer::{Action, Op};
-
-/// Under careful rules nothing else shows that a value is infinite, so one above this is taken to be.
-const CAREFUL_CEILING: u64 = 24;
 
 /// Steps for the component game when it is asked about one position.
 const ORACLE_FUEL: usize = 400;
@@ -40,7 +36,6 @@ pub(super) enum Repertoire {
     All,
     /// Only this many ways to insert tags before a token, so that a value is an upper bound.
     Few(usize),
-    Careful(Box<Conscience>),
 }
 
 #[derive(Clone, Debug)]
@@ -92,10 +87,6 @@ impl<'a> CostGame<'a> {
         Self { source, target, prices, repertoire, stacks, positions, index, passes: 0, fuel: 0 }
     }
 
-    fn is_careful(&self) -> bool {
-        matches!(self.repertoire, Repertoire::Careful(_))
-    }
-
     fn completion(&self, graph: &Graph, stack: usize) -> u64 {
         self.stacks.iter(stack).fold(0, |sum, state| (sum + graph.nodes[state].completion.0).min(INFINITE))
     }
@@ -105,7 +96,7 @@ impl<'a> CostGame<'a> {
     }
 
     pub(super) fn subgame(&mut self, oracle: &mut Simulation<'_>, from: usize, to: usize) -> usize {
-        let (source, target): (usize, usize) = (self.stacks.push(from, 0), self.stacks.push(to, 0));
+        let (source, target) = (self.stacks.push(from, 0), self.stacks.push(to, 0));
         self.position(oracle, source, target)
     }
 
@@ -116,14 +107,13 @@ impl<'a> CostGame<'a> {
         }
         let (from, to): (Vec<usize>, Vec<usize>) =
             (self.stacks.iter(source).collect(), self.stacks.iter(target).collect());
-        let (flat, steps): (bool, usize) = (from.len() == 1 && to.len() == 1, oracle.inclusion.steps);
-        let copies: bool = flat && oracle.inclusion.contains(from[0], to[0]);
+        let (flat, steps) = (from.len() == 1 && to.len() == 1, oracle.inclusion.steps);
+        let copies = flat && oracle.inclusion.contains(from[0], to[0]);
         let mut value: u64 = 0;
-        if !copies && !self.is_careful() {
-            let (generator, repairer): (usize, usize) = oracle.position(&from, &to);
+        if !copies {
+            let (generator, repairer) = oracle.position(&from, &to);
             oracle.fuel = ORACLE_FUEL;
-            let lacking: u64 =
-                self.completion(self.target, target).saturating_sub(self.completion(self.source, source));
+            let lacking = self.completion(self.target, target).saturating_sub(self.completion(self.source, source));
             let Prices { rename, insert, delete } = self.prices;
             value = match oracle.wins(generator, repairer, 0) {
                 Ok(false) => INFINITE,
@@ -132,7 +122,7 @@ impl<'a> CostGame<'a> {
             self.fuel = self.fuel.saturating_sub(ORACLE_FUEL - oracle.fuel);
         }
         self.fuel = self.fuel.saturating_sub(4 + from.len() + to.len() + (oracle.inclusion.steps - steps) / 8);
-        let solved: bool = copies || value >= INFINITE;
+        let solved = copies || value >= INFINITE;
         self.positions.push(Position { source, target, value, copies, choices: Vec::new(), solved, pass: 0 });
         *self.index.entry((source, target)).or_insert(self.positions.len() - 1)
     }
@@ -164,7 +154,7 @@ impl<'a> CostGame<'a> {
                 return;
             }
             self.positions[id].pass = self.passes;
-            let (rose, switched): (bool, bool) = self.correct(oracle, id);
+            let (rose, switched) = self.correct(oracle, id);
             settled &= !(rose || (returning && switched));
             // Where the value rose, what led here may no longer be best.
             if !returning && !rose {
@@ -188,20 +178,18 @@ impl<'a> CostGame<'a> {
 
     /// Makes each response the best by the current values. Returns whether the value rose, and whether any changed.
     fn correct(&mut self, oracle: &mut Simulation<'_>, id: usize) -> (bool, bool) {
-        let mut choices: Vec<Choice> = std::mem::take(&mut self.positions[id].choices);
-        let (source, target, old): (usize, usize, u64) =
-            (self.positions[id].source, self.positions[id].target, self.positions[id].value);
+        let mut choices = std::mem::take(&mut self.positions[id].choices);
+        let (source, target, old) = (self.positions[id].source, self.positions[id].target, self.positions[id].value);
         if choices.is_empty() {
             let node = &self.source.nodes[self.stacks.split(source).0];
             let tokens = node.accepting.then_some(None).into_iter().chain(node.edges.iter().copied().map(Some));
             choices = tokens.map(|edge| Choice { edge, response: None, value: 0 }).collect();
         }
         self.fuel = self.fuel.saturating_sub(1 + choices.len() / 8);
-        let (mut value, mut switched): (u64, bool) = (old, false);
+        let (mut value, mut switched) = (old, false);
         for choice in &mut choices {
             if value < INFINITE && choice.response.as_ref().is_none_or(|response| self.worth(response) > choice.value) {
-                let response: Option<Response> = match choice.edge {
-                    _ if self.is_careful() => self.respond_carefully(oracle, source, target, choice.edge),
+                let response = match choice.edge {
                     Some(edge) => self.respond(oracle, source, target, edge, choice.value),
                     None => Some(self.end(oracle, source, target)),
                 };
@@ -214,7 +202,7 @@ impl<'a> CostGame<'a> {
             }
             value = value.max(choice.value);
         }
-        if value >= INFINITE || (self.is_careful() && value > CAREFUL_CEILING) {
+        if value >= INFINITE {
             (value, self.positions[id].solved) = (INFINITE, true);
         }
         (self.positions[id].choices, self.positions[id].value) = (choices, value);
@@ -224,10 +212,10 @@ impl<'a> CostGame<'a> {
     /// The response to an end tag.
     fn end(&mut self, oracle: &mut Simulation<'_>, source: usize, target: usize) -> Response {
         if let outer @ 1.. = self.stacks.split(source).1 {
-            let next: Option<usize> = Some(self.position(oracle, outer, target));
+            let next = Some(self.position(oracle, outer, target));
             return Response { price: 0, ops: Vec::new(), action: Action::Delete, inside: None, next };
         }
-        let price: u64 = self.inserting(self.completion(self.target, target));
+        let price = self.inserting(self.completion(self.target, target));
         let level = |state: usize| self.target.cheapest(state).map(|edge| Op::Fill(edge.label)).chain([Op::Close]);
         let mut ops: Vec<Op> = self.stacks.iter(target).flat_map(level).collect();
         ops.pop();
@@ -242,9 +230,9 @@ impl<'a> CostGame<'a> {
         target: usize,
         edge: Edge,
     ) -> Response {
-        let along: usize = self.along(source, edge.next);
-        let within: usize = if edge.label == TEXT { along } else { self.stacks.push(edge.child, along) };
-        let next: Option<usize> = Some(self.position(oracle, within, target));
+        let along = self.along(source, edge.next);
+        let within = if edge.label == TEXT { along } else { self.stacks.push(edge.child, along) };
+        let next = Some(self.position(oracle, within, target));
         Response { price: self.prices.delete, ops: Vec::new(), action: Action::Delete, inside: None, next }
     }
 
@@ -262,37 +250,36 @@ impl<'a> CostGame<'a> {
         edge: Edge,
         at_least: u64,
     ) -> Option<Response> {
-        let mut best: Response = self.deleting(oracle, source, target, edge);
-        let (graph, along): (&Graph, usize) = (self.target, self.along(source, edge.next));
-        let coming: u64 = 1 + self.source.nodes[edge.child].completion.0 + self.completion(self.source, along);
-        let most: usize = if let Repertoire::Few(most) = self.repertoire { most } else { usize::MAX };
+        let mut best = self.deleting(oracle, source, target, edge);
+        let (graph, along) = (self.target, self.along(source, edge.next));
+        let coming = 1 + self.source.nodes[edge.child].completion.0 + self.completion(self.source, along);
+        let most = if let Repertoire::Few(most) = self.repertoire { most } else { usize::MAX };
         // Dijkstra over the target stacks that insertions reach. Each entry has the one before it and what leads from
         // there: a wrapper, or the end of one.
-        let mut trail: Vec<(usize, usize, Option<Edge>)> = vec![(target, 0, None)];
-        let mut queue: BinaryHeap<Reverse<(u64, bool, usize)>> = BinaryHeap::from([Reverse((0, false, 0))]);
+        let mut trail = vec![(target, 0, None)];
+        let mut queue = BinaryHeap::from([Reverse((0, false, 0))]);
         let mut seen: FxHashSet<usize> = FxHashSet::default();
         while let Some(Reverse((price, _, at))) = queue.pop().filter(|_| seen.len() < most && self.fuel > 0) {
-            let (stack, to_beat): (usize, (u64, u64)) = (trail[at].0, (self.worth(&best).max(at_least), best.price));
+            let (stack, to_beat) = (trail[at].0, (self.worth(&best).max(at_least), best.price));
             if (price.max(at_least), price) > to_beat
                 || (to_beat.0 == at_least && price == best.price && best.action != Action::Delete)
             {
                 break;
             }
-            let lacking: u64 = self.inserting(self.completion(graph, stack).saturating_sub(coming));
+            let lacking = self.inserting(self.completion(graph, stack).saturating_sub(coming));
             self.fuel = self.fuel.saturating_sub(2);
             if price + lacking > to_beat.0 || !seen.insert(stack) {
                 continue;
             }
-            let (state, rest): (usize, usize) = self.stacks.split(stack);
-            let own: Option<Edge> = graph.edge(state, edge.label);
+            let (state, rest) = self.stacks.split(stack);
+            let own = graph.edge(state, edge.label);
             let others = graph.nodes[state]
                 .edges
                 .iter()
                 .filter(|other| other.named && other.label != edge.label && edge.label != TEXT);
             for answer in own.iter().chain(others) {
-                let action: Action =
-                    if answer.label == edge.label { Action::Keep } else { Action::Rename(answer.label) };
-                let price: u64 = price + if action == Action::Keep { 0 } else { self.prices.rename };
+                let action = if answer.label == edge.label { Action::Keep } else { Action::Rename(answer.label) };
+                let price = price + if action == Action::Keep { 0 } else { self.prices.rename };
                 // Among equals, the response that edits least now and deletes nothing.
                 let rank = |game: &Self, response: &Response| {
                     (game.worth(response).max(at_least), response.price, response.action == Action::Delete)
@@ -300,17 +287,17 @@ impl<'a> CostGame<'a> {
                 if (price.max(at_least), price, false) >= rank(self, &best) {
                     continue;
                 }
-                let inside: Option<usize> = Some(self.subgame(oracle, edge.child, answer.child));
-                let mut response: Response = Response { price, ops: Vec::new(), action, inside, next: None };
+                let inside = Some(self.subgame(oracle, edge.child, answer.child));
+                let mut response = Response { price, ops: Vec::new(), action, inside, next: None };
                 if rank(self, &response) < rank(self, &best) {
-                    let after: usize = self.stacks.push(answer.next, rest);
+                    let after = self.stacks.push(answer.next, rest);
                     response.next = Some(self.position(oracle, along, after));
                     if rank(self, &response) < rank(self, &best) {
                         best = Response { ops: self.ops(&trail, at), ..response };
                     }
                 }
             }
-            let ceiling: u64 = self.worth(&best).min(INFINITE - 1);
+            let ceiling = self.worth(&best).min(INFINITE - 1);
             if rest != 0 && price + self.inserting(graph.nodes[state].completion.0) <= ceiling {
                 queue.push(Reverse((price + self.inserting(graph.nodes[state].completion.0), false, trail.len())));
                 trail.push((rest, at, None));
@@ -318,9 +305,8 @@ impl<'a> CostGame<'a> {
             for &wrapper in
                 graph.nodes[state].edges.iter().filter(|wrapper| wrapper.named && price + self.prices.insert <= ceiling)
             {
-                let after: usize = self.stacks.push(wrapper.next, rest);
-                let useless: bool =
-                    graph.edge(wrapper.child, edge.label).or(graph.edge(wrapper.next, edge.label)).is_none();
+                let after = self.stacks.push(wrapper.next, rest);
+                let useless = graph.edge(wrapper.child, edge.label).or(graph.edge(wrapper.next, edge.label)).is_none();
                 queue.push(Reverse((price + self.prices.insert, useless, trail.len())));
                 trail.push((self.stacks.push(wrapper.child, after), at, Some(wrapper)));
                 self.fuel = self.fuel.saturating_sub(1);

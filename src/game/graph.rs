@@ -11,6 +11,7 @@ use rustc_hash::FxHashMap;
 use crate::automata::{Automaton, StateId};
 use crate::schema::grammar::{Grammar, TypeId};
 use crate::schema::names::{NameId, Names};
+use crate::sort;
 
 /// An index into the [`Alphabet`], or [`TEXT`].
 pub(crate) type Label = u32;
@@ -31,8 +32,14 @@ pub(super) struct Alphabet {
 }
 
 impl Alphabet {
+    /// By label: the namespace and the local name, where an absent one means "any other".
+    pub(super) fn letters(&self) -> Vec<(Option<String>, Option<String>)> {
+        let letter = |id| (self.names.namespace(id).map(str::to_owned), self.names.local(id).map(str::to_owned));
+        self.names.ids().map(letter).collect()
+    }
+
     pub(super) fn new(grammars: [&Grammar; 2]) -> Self {
-        let mut names: Names = Names::default();
+        let mut names = Names::default();
         for own in grammars.map(|grammar| &grammar.element_names) {
             for id in own.ids() {
                 match (own.namespace(id), own.local(id)) {
@@ -106,13 +113,13 @@ impl Graph {
         root: Option<&str>,
         is_source: bool,
     ) -> Result<Self, Unfit> {
-        let mut automaton: Automaton = Automaton::new(grammar.clone());
-        let labels: Vec<Vec<Label>> = labels_by_type(grammar, &alphabet.names);
-        let root: Option<&str> =
+        let mut automaton = Automaton::new(grammar.clone());
+        let labels = labels_by_type(grammar, &alphabet.names);
+        let root =
             root.filter(|root| grammar.patterns.firsts(grammar.start).iter().any(|&ty| grammar.type_name(ty) == *root));
-        let document: StateId = automaton.document(|ty| root.is_none_or(|root| grammar.type_name(ty) == root));
-        let mut keys: Vec<(StateId, bool)> = vec![(document, false); 2];
-        let mut index: FxHashMap<(StateId, bool), usize> = FxHashMap::from_iter([(keys[1], 1)]);
+        let document = automaton.document(|ty| root.is_none_or(|root| grammar.type_name(ty) == root));
+        let mut keys = vec![(document, false); 2];
+        let mut index = FxHashMap::from_iter([(keys[1], 1)]);
         let (mut nodes, mut edge_count): (Vec<Node>, usize) = (vec![Node { accepting: true, ..Node::default() }], 0);
         while let Some(&(state, after_text)) = keys.get(nodes.len()) {
             let mut intern = |key: (StateId, bool)| -> usize {
@@ -123,16 +130,16 @@ impl Graph {
             };
             let (moves, mut edges): (_, Vec<Edge>) = (automaton.moves(state), Vec::new());
             for &(ty, after) in moves.iter() {
-                let (child, next): (usize, usize) = (intern((automaton.start(ty), false)), intern((after, false)));
-                let named: bool = grammar.ty(ty).name.single().is_some();
+                let (child, next) = (intern((automaton.start(ty), false)), intern((after, false)));
+                let named = grammar.ty(ty).name.single().is_some();
                 edges.extend(labels[ty.index()].iter().map(|&label| Edge { label, child, next, named }));
             }
             // Whether simple content is a value of its type is left to the window.
-            let is_simple: bool = moves.is_empty() && automaton.future(state).text;
+            let is_simple = moves.is_empty() && automaton.future(state).text;
             if let Some(after) = if is_simple { Some(state) } else { automaton.text(state) }.filter(|_| !after_text) {
                 edges.push(Edge { label: TEXT, child: LEAF, next: intern((after, is_source)), named: false });
             }
-            edges.sort_by_key(|edge| edge.label);
+            sort::by_key(&mut edges, |edge| edge.label);
             edges.dedup();
             if let Some(twice) = edges.windows(2).find(|pair| pair[0].label == pair[1].label) {
                 return Err(Unfit::Ambiguous(alphabet.word(twice[0].label).to_owned()));
@@ -141,7 +148,7 @@ impl Graph {
             if keys.len() > MOST_STATES || edge_count > MOST_EDGES {
                 return Err(Unfit::TooLarge);
             }
-            let owner: Option<Label> = automaton.types(state).next().and_then(|ty| labels[ty.index()].first().copied());
+            let owner = automaton.types(state).next().and_then(|ty| labels[ty.index()].first().copied());
             nodes.push(Node {
                 edges,
                 accepting: is_simple || automaton.traits(state).accepting,
@@ -149,14 +156,14 @@ impl Graph {
                 ..Node::default()
             });
         }
-        let mut graph: Self = Self { nodes, components: Vec::new(), start: 1 };
+        let mut graph = Self { nodes, components: Vec::new(), start: 1 };
         graph.find_components();
         graph.find_completions(is_source);
         Ok(graph)
     }
 
     pub(super) fn edge(&self, state: usize, label: Label) -> Option<Edge> {
-        let edges: &[Edge] = &self.nodes[state].edges;
+        let edges = &self.nodes[state].edges;
         edges.binary_search_by_key(&label, |edge| edge.label).ok().map(|at| edges[at])
     }
 
@@ -180,7 +187,7 @@ impl Graph {
     pub(super) fn future(&self, state: usize) -> Vec<Edge> {
         let mut edges: Vec<Edge> =
             self.onward(state).into_iter().flat_map(|at| self.nodes[at].edges.iter().copied()).collect();
-        edges.sort_by_key(|edge| edge.label);
+        sort::by_key(&mut edges, |edge| edge.label);
         edges.dedup_by_key(|edge| edge.label);
         edges
     }
@@ -209,7 +216,7 @@ impl Graph {
             let mut seen: rustc_hash::FxHashSet<(usize, usize)> = Default::default();
             let rules = edges.map(|edge| (self.component(edge.child), self.component(edge.next)));
             let rules: Vec<(usize, usize)> = rules.filter(|&rule| seen.insert(rule)).collect();
-            let vertical: bool = rules.iter().any(|rule| rule.0 == id);
+            let vertical = rules.iter().any(|rule| rule.0 == id);
             self.components.push(Component {
                 states,
                 loops: vertical || rules.iter().any(|rule| rule.1 == id),
@@ -222,13 +229,13 @@ impl Graph {
     fn find_completions(&mut self, any_name: bool) {
         self.nodes.iter_mut().for_each(|node| node.completion = (if node.accepting { 0 } else { INFINITE }, None));
         for component in &self.components {
-            let mut changed: bool = true;
+            let mut changed = true;
             while std::mem::take(&mut changed) {
                 for &state in component.states.iter().rev() {
                     let cost =
                         |edge: &Edge| 1 + self.nodes[edge.child].completion.0 + self.nodes[edge.next].completion.0;
                     let usable = self.nodes[state].edges.iter().enumerate().filter(|(_, edge)| edge.named || any_name);
-                    let best: Option<(u64, usize)> = usable.map(|(at, edge)| (cost(edge), at)).min();
+                    let best = usable.map(|(at, edge)| (cost(edge), at)).min();
                     if let Some((cost, at)) = best.filter(|best| best.0 < self.nodes[state].completion.0) {
                         self.nodes[state].completion = (cost, Some(at));
                         changed = component.loops;
@@ -239,7 +246,8 @@ impl Graph {
     }
 }
 
-fn labels_by_type(grammar: &Grammar, names: &Names) -> Vec<Vec<Label>> {
+/// The labels that an element of each type can have.
+pub(super) fn labels_by_type(grammar: &Grammar, names: &Names) -> Vec<Vec<Label>> {
     let own: Vec<NameId> = names.ids().map(|id| grammar.element_names.counterpart(names, id)).collect();
     let labels = |ty: TypeId| -> Vec<Label> {
         match grammar.ty(ty).name.single() {

@@ -26,7 +26,7 @@ fn greatest(
     if let Some(answer) = known.get(&start) {
         return answer.is_ok();
     }
-    let mut dependants: FxHashMap<Pair, Vec<Pair>> = FxHashMap::from_iter([(start, Vec::new())]);
+    let mut dependants = FxHashMap::from_iter([(start, Vec::new())]);
     let (mut pending, mut failed, mut needed): (Vec<Pair>, Vec<(Pair, usize)>, Vec<Pair>) =
         (vec![start], Vec::new(), Vec::new());
     while let Some(pair) = pending.pop() {
@@ -64,11 +64,11 @@ impl<'a> Inclusion<'a> {
 
     /// Whether the target state accepts every forest that the source state does.
     pub(super) fn contains(&mut self, from: usize, to: usize) -> bool {
-        let (source, target): (&Graph, &Graph) = (self.source, self.target);
+        let (source, target) = (self.source, self.target);
         greatest((from, to), &mut self.contained, |(from, to), needed| {
             self.steps += 1 + source.nodes[from].edges.len() / 8;
             let mut follow = |edge: &Edge| -> bool {
-                let answer: Option<Edge> = target.edge(to, edge.label);
+                let answer = target.edge(to, edge.label);
                 needed.extend(answer.iter().flat_map(|answer| [(edge.child, answer.child), (edge.next, answer.next)]));
                 answer.is_some()
             };
@@ -86,8 +86,8 @@ impl<'a> Inclusion<'a> {
     /// The target's answer to a step that stays in the source's component, downwards or along, if that stays in the
     /// target's component too and takes whatever forest is on the other side.
     pub(super) fn answer(&mut self, edge: Edge, to: usize, downwards: bool) -> Option<usize> {
-        let answer: Edge = self.target.edge(to, edge.label)?;
-        let (stays, side): (usize, Pair) = if downwards {
+        let answer = self.target.edge(to, edge.label)?;
+        let (stays, side) = if downwards {
             (answer.child, (edge.next, answer.next))
         } else {
             (answer.next, (edge.child, answer.child))
@@ -98,7 +98,7 @@ impl<'a> Inclusion<'a> {
 
     /// The steps from a source state that stay in its component: the edge, whether it is downwards, and where it leads.
     pub(super) fn inner_steps(&self, from: usize) -> impl Iterator<Item = (Edge, bool, usize)> + use<'a> {
-        let source: &'a Graph = self.source;
+        let source = self.source;
         let steps =
             source.nodes[from].edges.iter().flat_map(|&edge| [(edge, false, edge.next), (edge, true, edge.child)]);
         steps.filter(move |step| source.component(step.2) == source.component(from))
@@ -116,10 +116,10 @@ impl<'a> Inclusion<'a> {
         }
         let mut safe: FxHashMap<Pair, Result<(), usize>> = FxHashMap::default();
         let first_label = self.inner_steps(own.states[0]).next().map(|step| step.0.label);
-        let target: &Graph = self.target;
+        let target = self.target;
         let mut candidates =
             theirs.states.iter().filter(|&&to| first_label.is_some_and(|label| target.edge(to, label).is_some()));
-        let answer: bool = candidates.any(|&to| {
+        let answer = candidates.any(|&to| {
             greatest((own.states[0], to), &mut safe, |(from, to), needed| {
                 self.steps += 1;
                 // Missing labels are cheap to see, and settle most pairs before any inclusion is explored.

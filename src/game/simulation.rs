@@ -73,7 +73,7 @@ impl<'a> Simulation<'a> {
         }
         let mut reaches: Vec<bool> = Vec::new();
         for (id, component) in self.inclusion.target.components.iter().enumerate() {
-            let below: bool =
+            let below =
                 component.rules.iter().flat_map(|rule| [rule.0, rule.1]).any(|next| next != id && reaches[next]);
             reaches.push(below || self.inclusion.covers(looping, id));
         }
@@ -85,7 +85,7 @@ impl<'a> Simulation<'a> {
     }
 
     pub(super) fn push_repairer(&mut self, component: usize, mut rest: usize) -> usize {
-        let star: usize = 2 * component + 1;
+        let star = 2 * component + 1;
         if self.inclusion.target.components[component].vertical && self.repairer.iter(rest).next() != Some(star) {
             rest = self.repairer.push(star, rest);
         }
@@ -94,7 +94,7 @@ impl<'a> Simulation<'a> {
 
     /// The position for stacks of states, each given from the top down.
     pub(super) fn position(&mut self, from: &[usize], to: &[usize]) -> (usize, usize) {
-        let (source, target): (&Graph, &Graph) = (self.inclusion.source, self.inclusion.target);
+        let (source, target) = (self.inclusion.source, self.inclusion.target);
         (
             from.iter().rev().fold(0, |rest, &state| self.push_generator(source.component(state), rest)),
             to.iter().rev().fold(0, |rest, &state| self.push_repairer(target.component(state), rest)),
@@ -106,7 +106,7 @@ impl<'a> Simulation<'a> {
         let components: Vec<usize> = self.generator.iter(generator).collect();
         components.into_iter().find_map(|component| {
             self.loops(component).iter().copied().find(|&looping| {
-                let reaches: Rc<[bool]> = self.reaches(looping);
+                let reaches = self.reaches(looping);
                 !self.repairer.iter(repairer).any(|entry| reaches[entry / 2])
             })
         })
@@ -119,15 +119,15 @@ impl<'a> Simulation<'a> {
 
     /// The stacks that Repairer can reach whose top covers a loop, those that take fewest moves first.
     pub(super) fn answers(&mut self, looping: usize, repairer: usize) -> Result<Vec<usize>, OutOfSteps> {
-        let (reaches, target): (Rc<[bool]>, &Graph) = (self.reaches(looping), self.inclusion.target);
-        let vertical: bool = self.inclusion.source.components[looping].vertical;
+        let (reaches, target) = (self.reaches(looping), self.inclusion.target);
+        let vertical = self.inclusion.source.components[looping].vertical;
         // A stack that was reached by descending is not popped, since its rest is reached in another way.
         let (mut pending, mut answers): (Vec<(usize, bool)>, Vec<usize>) = (vec![(repairer, true)], Vec::new());
         let (mut seen, mut done): (FxHashSet<usize>, usize) = (FxHashSet::default(), 0);
         while let Some(&(stack, may_pop)) = pending.get(done) {
             done += 1;
-            let (entry, rest): (usize, usize) = self.repairer.split(stack);
-            let (component, starred): (usize, bool) = (entry / 2, entry % 2 == 1);
+            let (entry, rest) = self.repairer.split(stack);
+            let (component, starred) = (entry / 2, entry % 2 == 1);
             if stack == 0 || !(seen.insert(stack) || may_pop) {
                 continue;
             }
@@ -142,7 +142,7 @@ impl<'a> Simulation<'a> {
                 match (starred, child == component) {
                     (true, true) if reaches[next] => pending.push((self.push_repairer(next, stack), false)),
                     (false, false) if reaches[child] || reaches[next] => {
-                        let along: usize = if next == component { stack } else { self.push_repairer(next, rest) };
+                        let along = if next == component { stack } else { self.push_repairer(next, rest) };
                         pending.extend(reaches[next].then_some((along, false)));
                         pending.extend(reaches[child].then(|| (self.push_repairer(child, along), false)));
                     }
@@ -164,8 +164,8 @@ impl<'a> Simulation<'a> {
         if let Some(&known) = self.wins.get(&(generator, repairer)) {
             return Ok(known);
         }
-        let mut wins: bool = self.uncovered(generator, repairer).is_none();
-        let (top, rest): (usize, usize) = self.generator.split(generator);
+        let mut wins = self.uncovered(generator, repairer).is_none();
+        let (top, rest) = self.generator.split(generator);
         if wins && depth > DEEPEST {
             return Err(OutOfSteps);
         } else if wins && !self.inclusion.source.components[top].loops {
@@ -190,13 +190,13 @@ impl<'a> Simulation<'a> {
 
     /// Referee's move under a non-horizontal component: Repairer's stack above the separator, and below it.
     pub(super) fn separate(&mut self, component: usize, repairer: usize) -> Option<(usize, usize)> {
-        let (entry, below): (usize, usize) = self.repairer.split(repairer);
+        let (entry, below) = self.repairer.split(repairer);
         self.inclusion.source.components[component].vertical.then(|| (self.push_repairer(entry / 2, 0), below))
     }
 
     /// Generator's stack after a rule.
     pub(super) fn after(&mut self, (child, next): (usize, usize), rest: usize) -> usize {
-        let along: usize = self.push_generator(next, rest);
+        let along = self.push_generator(next, rest);
         self.push_generator(child, along)
     }
 
@@ -210,7 +210,7 @@ impl<'a> Simulation<'a> {
     ) -> Result<bool, OutOfSteps> {
         self.spend()?;
         for rule in self.exits(component) {
-            let generator: usize = self.after(rule, rest);
+            let generator = self.after(rule, rest);
             if !self.wins(generator, repairer, depth + 1)? {
                 return Ok(false);
             }
@@ -229,11 +229,11 @@ impl<'a> Simulation<'a> {
             let deepest = self.exits(component).map(|rule| pieces[rule.0].saturating_add(pieces[rule.1])).max();
             pieces.push(deepest.unwrap_or(0).saturating_add(1));
         }
-        let (target, pieces): (&Graph, u64) = (self.inclusion.target, pieces.last().copied().unwrap_or(1));
-        let completion: u64 = target.nodes.iter().map(|node| node.completion.0).max().unwrap_or(0);
+        let (target, pieces) = (self.inclusion.target, pieces.last().copied().unwrap_or(1));
+        let completion = target.nodes.iter().map(|node| node.completion.0).max().unwrap_or(0);
         let round = |component: &super::graph::Component| (2 * component.states.len() * component.rules.len()) as u64;
         let rounds: u64 = target.components.iter().filter(|component| component.vertical).map(round).sum();
-        let steps: u64 = rounds.saturating_mul(pieces).saturating_add(2 * target.nodes.len() as u64);
+        let steps = rounds.saturating_mul(pieces).saturating_add(2 * target.nodes.len() as u64);
         pieces.saturating_mul(steps.saturating_mul(1 + 2 * completion).saturating_add(1)).saturating_add(completion)
     }
 }

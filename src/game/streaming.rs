@@ -4,12 +4,11 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::careful::Conscience;
 pub(crate) use super::cost::Prices;
 use super::cost::{CostGame, Repertoire};
 use super::graph::{Alphabet, Edge, Graph, INFINITE, Label, Unfit};
 use super::simulation::Simulation;
-use super::transducer::{Builder, Successor, Transducer};
+use super::transducer::{Builder, Transducer};
 use super::witness::{self, Witness};
 use crate::schema::grammar::Grammar;
 use crate::schema::value::list_of;
@@ -18,9 +17,6 @@ use crate::schema::value::list_of;
 const DOCUMENT_STEPS: usize = 6_000_000;
 const ELEMENT_STEPS: usize = 400_000;
 const ALL_ELEMENT_STEPS: usize = 12_000_000;
-
-/// Steps for each careful game, which a user waits for before any data flows.
-const CAREFUL_STEPS: usize = 50_000;
 
 /// How many ways to insert tags Repairer has when the full game is too large.
 const FEW: usize = 12;
@@ -61,8 +57,8 @@ pub(crate) struct Arena {
 impl Arena {
     /// `root` restricts the root of each schema that has one of this name.
     pub(crate) fn new(source: &Arc<Grammar>, target: &Arc<Grammar>, root: Option<&str>) -> Result<Self, Unplayable> {
-        let source: &Arc<Grammar> = &source.in_namespaces_of(target);
-        let alphabet: Alphabet = Alphabet::new([source, target]);
+        let source = &source.in_namespaces_of(target);
+        let alphabet = Alphabet::new([source, target]);
         let graph = |grammar: &Arc<Grammar>, side: &str| -> Result<Graph, Unplayable> {
             Graph::new(grammar, &alphabet, root, side == "source").map_err(|unfit| {
                 Unplayable(match unfit {
@@ -73,7 +69,7 @@ impl Arena {
                 })
             })
         };
-        let (source, target): (Graph, Graph) = (graph(source, "source")?, graph(target, "target")?);
+        let (source, target) = (graph(source, "source")?, graph(target, "target")?);
         Ok(Self { alphabet, source, target })
     }
 
@@ -87,11 +83,11 @@ impl Arena {
         let mut pairs: Vec<(Label, usize, Option<usize>)> = vec![(0, self.source.start, Some(self.target.start))];
         let (mut seen, mut done): (FxHashSet<(usize, Option<usize>)>, usize) = (FxHashSet::default(), 0);
         while let Some(&(_, from, to)) = pairs.get(done) {
-            let theirs: Vec<Edge> = to.map(|to| self.target.future(to)).unwrap_or_default();
+            let theirs = to.map(|to| self.target.future(to)).unwrap_or_default();
             for edge in self.source.future(from).into_iter().filter(|edge| edge.named) {
                 let local =
                     theirs.binary_search_by_key(&edge.label, |other| other.label).ok().map(|at| theirs[at].child);
-                let child: Option<usize> = local.or(by_name.get(&edge.label).copied().flatten());
+                let child = local.or(by_name.get(&edge.label).copied().flatten());
                 pairs.extend(seen.insert((edge.child, child)).then_some((edge.label, edge.child, child)));
             }
             done += 1;
@@ -101,20 +97,18 @@ impl Arena {
 
     /// Plays the games with tree edits at these prices.
     pub(crate) fn analyze(&self, prices: Prices) -> Analysis {
-        let mut simulation: Simulation<'_> = Simulation::new(&self.source, &self.target);
-        let mut games: [CostGame<'_>; 2] = [Repertoire::All, Repertoire::Few(FEW)]
+        let mut simulation = Simulation::new(&self.source, &self.target);
+        let mut games = [Repertoire::All, Repertoire::Few(FEW)]
             .map(|repertoire| CostGame::new(&self.source, &self.target, prices, repertoire));
-        let mut entries: Entries = Entries::default();
-        let start: (usize, usize) = (self.source.start, self.target.start);
-        let (document, _): (Verdict, usize) =
-            self.decide(&mut simulation, &mut games, &mut entries, start, prices, DOCUMENT_STEPS);
-        let (pairs, mut left): (Vec<(Label, usize, usize)>, usize) = (self.counterparts(), ALL_ELEMENT_STEPS);
+        let mut entries = Entries::default();
+        let start = (self.source.start, self.target.start);
+        let (document, _) = self.decide(&mut simulation, &mut games, &mut entries, start, prices, DOCUMENT_STEPS);
+        let (pairs, mut left) = (self.counterparts(), ALL_ELEMENT_STEPS);
         let mut elements: Vec<(String, Verdict)> = Vec::new();
         // Inner elements come first, since the outer ones' games hold theirs.
         for &(label, from, to) in pairs.iter().rev() {
-            let steps: usize = ELEMENT_STEPS.min(left / 8);
-            let (verdict, used): (Verdict, usize) =
-                self.decide(&mut simulation, &mut games, &mut entries, (from, to), prices, steps);
+            let steps = ELEMENT_STEPS.min(left / 8);
+            let (verdict, used) = self.decide(&mut simulation, &mut games, &mut entries, (from, to), prices, steps);
             left -= used.min(left);
             match elements.iter_mut().find(|known| known.0 == self.alphabet.word(label)) {
                 Some(known) => known.1 = worse(known.1.clone(), verdict),
@@ -122,8 +116,7 @@ impl Arena {
             }
         }
         elements.reverse();
-        let transducer: Transducer =
-            Builder::new(&self.source, &games, &entries.won()).build(&self.alphabet, Vec::new());
+        let transducer = Builder::new(&self.source, &games, &entries.won()).build(&self.alphabet);
         Analysis { contained: simulation.inclusion.contains(start.0, start.1), document, elements, transducer }
     }
 
@@ -141,17 +134,17 @@ impl Arena {
         if simulation.inclusion.contains(from, to) {
             return (Verdict::Bounded { bound: 0, least: true, compiled: true }, 0);
         }
-        let (generator, repairer): (usize, usize) = simulation.position(&[from], &[to]);
+        let (generator, repairer) = simulation.position(&[from], &[to]);
         simulation.fuel = steps / 8;
-        let wins: Option<bool> = simulation.wins(generator, repairer, 0).ok();
-        let mut used: usize = (steps / 8 - simulation.fuel) * 8;
+        let wins = simulation.wins(generator, repairer, 0).ok();
+        let mut used = (steps / 8 - simulation.fuel) * 8;
         if wins == Some(false) {
             return (Verdict::Unbounded(self.blame(simulation, from, to)), used);
         }
         let mut at_least: u64 = 0;
         for (which, game) in games.iter_mut().enumerate() {
-            let (root, mut fuel): (usize, usize) = (game.subgame(simulation, from, to), steps);
-            let value: Option<u64> = game.solve(simulation, root, &mut fuel).ok();
+            let (root, mut fuel) = (game.subgame(simulation, from, to), steps);
+            let value = game.solve(simulation, root, &mut fuel).ok();
             used += steps - fuel;
             at_least = if which == 0 { game.positions[root].value } else { at_least };
             if let Some(bound) = value.filter(|&value| value < INFINITE) {
@@ -159,54 +152,21 @@ impl Arena {
                 return (Verdict::Bounded { bound, least: bound == at_least, compiled: true }, used);
             }
         }
-        let bound: u64 = simulation.crude_bound(from).saturating_mul(prices.insert.max(prices.delete));
+        let bound = simulation.crude_bound(from).saturating_mul(prices.insert.max(prices.delete));
         (
             if wins.is_some() { Verdict::Bounded { bound, least: false, compiled: false } } else { Verdict::Undecided },
             used,
         )
     }
 
-    /// The transducer for the games that are won with careful edits alone. `requested` are names that the user renames.
-    pub(crate) fn careful(&self, requested: &[&str]) -> Transducer {
-        let mut simulation: Simulation<'_> = Simulation::new(&self.source, &self.target);
-        let mut conscience: Conscience = Conscience::new(&self.source, &self.target);
-        conscience.requested = (0..self.alphabet.names.len() as Label)
-            .filter(|&label| requested.contains(&self.alphabet.word(label)))
-            .collect();
-        let mut pairs: Vec<(usize, usize)> = self.counterparts().into_iter().map(|pair| (pair.1, pair.2)).collect();
-        pairs.push((self.source.start, self.target.start));
-        for &(from, to) in &pairs {
-            if !simulation.inclusion.contains(from, to) {
-                conscience.find_successors(&mut simulation.inclusion, from, to);
-            }
-        }
-        let mut successors: Vec<Successor> =
-            conscience.successors.iter().map(|(&(parent, old), &new)| Successor { parent, old, new }).collect();
-        successors.sort_unstable();
-        let mut game: CostGame<'_> =
-            CostGame::new(&self.source, &self.target, Prices::UNIT, Repertoire::Careful(Box::new(conscience)));
-        let mut entries: Entries = Entries::default();
-        for (from, to) in pairs {
-            entries.note(from);
-            let root: usize = game.subgame(&mut simulation, from, to);
-            if game
-                .solve(&mut simulation, root, &mut { CAREFUL_STEPS })
-                .is_ok_and(|value| (1..INFINITE).contains(&value))
-            {
-                entries.set(from, (0, root));
-            }
-        }
-        Builder::new(&self.source, &[game], &entries.won()).build(&self.alphabet, successors)
-    }
-
     /// A document of the source without attributes, with each loop that is to blame gone round `rounds` times.
     pub(crate) fn witness(&self, rounds: usize) -> Option<String> {
-        let mut simulation: Simulation<'_> = Simulation::new(&self.source, &self.target);
+        let mut simulation = Simulation::new(&self.source, &self.target);
         // Between large schemas, the game takes far longer to show this.
         if simulation.inclusion.contains(self.source.start, self.target.start) {
             return None;
         }
-        let (generator, repairer): (usize, usize) = simulation.position(&[self.source.start], &[self.target.start]);
+        let (generator, repairer) = simulation.position(&[self.source.start], &[self.target.start]);
         simulation.fuel = DOCUMENT_STEPS;
         (simulation.wins(generator, repairer, 0) == Ok(false)).then(|| {
             let tokens = Witness { simulation: &mut simulation, loops: Vec::new() }.play(
@@ -220,7 +180,7 @@ impl Arena {
 
     /// Where Generator wins, in words.
     fn blame(&self, simulation: &mut Simulation<'_>, from: usize, to: usize) -> String {
-        let (generator, repairer): (usize, usize) = simulation.position(&[from], &[to]);
+        let (generator, repairer) = simulation.position(&[from], &[to]);
         if let Some(component) = simulation.uncovered(generator, repairer) {
             return format!(
                 "{} can go on without limit, and the target has no place that takes all of that unedited",
@@ -228,7 +188,7 @@ impl Arena {
             );
         }
         simulation.fuel = ELEMENT_STEPS;
-        let mut witness: Witness<'_, '_> = Witness { simulation, loops: Vec::new() };
+        let mut witness = Witness { simulation, loops: Vec::new() };
         witness.play(from, to, 0);
         let loops: Vec<String> =
             witness.loops.clone().into_iter().map(|component| self.describe(simulation, component)).collect();
@@ -248,7 +208,7 @@ impl Arena {
     fn describe(&self, simulation: &mut Simulation<'_>, component: usize) -> String {
         let mut steps: Vec<(bool, Label, Option<Label>)> = Vec::new();
         for &state in self.source.components[component].states.iter().take(64) {
-            let owner: Option<Label> = self.source.nodes[state].owner;
+            let owner = self.source.nodes[state].owner;
             let theirs: Vec<Edge> = self
                 .target
                 .nodes
@@ -266,13 +226,13 @@ impl Arena {
             }
         }
         steps.sort_by_key(|step| step.0);
-        let (taken, _, owner): (bool, Label, Option<Label>) = steps.first().copied().unwrap_or_default();
+        let (taken, _, owner) = steps.first().copied().unwrap_or_default();
         let mut labels: Vec<Label> =
             steps.iter().filter(|step| (step.0, step.2) == (taken, owner)).map(|step| step.1).collect();
         labels.sort_unstable();
         labels.dedup();
-        let names: String = list_of(labels.into_iter().map(|label| format!("`{}`", self.alphabet.word(label))));
-        let shape: &str = if self.source.components[component].vertical { "nest" } else { "run" };
+        let names = list_of(labels.into_iter().map(|label| format!("`{}`", self.alphabet.word(label))));
+        let shape = if self.source.components[component].vertical { "nest" } else { "run" };
         format!("a {shape} of {names} in `{}`", owner.map_or("/", |owner| self.alphabet.word(owner)))
     }
 }

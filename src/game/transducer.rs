@@ -1,7 +1,10 @@
 //! A deterministic visibly pushdown transducer, as data.
 //!
-//! It follows the source schema through the whole input. Its plain states only copy, and leave faults to the window.
+//! It follows the source schema through the whole input. Its plain states insert nothing, and leave faults to the
+//! window.
 //! Its other states are the positions of a won game, which it enters at the start of each element that has one.
+
+use std::borrow::Cow;
 
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
@@ -29,6 +32,8 @@ pub(crate) enum Action {
     Rename(Label),
     /// Text is dropped, and an element's children move up.
     Delete,
+    /// An element goes with all that it holds.
+    Drop,
 }
 
 /// The transition on a start tag or text.
@@ -37,6 +42,8 @@ pub(crate) struct Rule {
     pub(crate) label: Label,
     pub(crate) ops: Vec<Op>,
     pub(crate) action: Action,
+    /// The schemas leave a rival to its edits.
+    pub(crate) is_guess: bool,
     /// The state after a start tag.
     pub(crate) child: u32,
     /// The state after text, or the one that a start tag pushes.
@@ -62,12 +69,52 @@ pub(crate) struct State {
     pub(crate) end: Option<End>,
 }
 
-/// A name that left the schema where a new one took its place.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) struct Successor {
+/// What the plan does to a child, for the window to do the same where it decides.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Hint {
+    /// Its name in the target. Absent for the root's place.
     pub(crate) parent: Option<Label>,
-    pub(crate) old: Label,
-    pub(crate) new: Label,
+    pub(crate) child: Label,
+    pub(crate) treatment: Treatment,
+    pub(crate) is_guess: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Treatment {
+    Rename(Label),
+    Wrap(Label),
+    Unwrap,
+}
+
+/// What becomes of an attribute that does not fit an element of the target.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct AttributeRule {
+    pub(crate) element: Label,
+    /// As [`attribute_key`] gives it.
+    pub(crate) name: String,
+    pub(crate) action: AttributeAction,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum AttributeAction {
+    /// The new name may have a prefix.
+    Rename {
+        new: String,
+        is_guess: bool,
+    },
+    Drop,
+    /// It becomes the first child.
+    ToChild(Label),
+    /// It gets the one value that the target allows.
+    Fix,
+}
+
+/// The name of an attribute, with `*` for a prefix that the document is free to choose.
+pub(crate) fn attribute_key(name: &str) -> Cow<'_, str> {
+    match name.split_once(':') {
+        None | Some(("xml", _)) => name.into(),
+        Some((_, local)) => format!("*:{local}").into(),
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -78,7 +125,10 @@ pub(crate) struct Transducer {
     pub(crate) start: u32,
     /// The plain state for content that broke the source schema. It takes anything.
     pub(crate) lost: u32,
-    pub(crate) successors: Vec<Successor>,
+    pub(crate) hints: Vec<Hint>,
+    pub(crate) attributes: Vec<AttributeRule>,
+    /// Each namespace of the source that has another name in the target.
+    pub(crate) namespaces: Vec<(String, String)>,
 }
 
 impl Rule {
@@ -89,7 +139,7 @@ impl Rule {
 
 impl Transducer {
     pub(crate) fn rule(&self, state: u32, label: Label) -> Option<&Rule> {
-        let rules: &[Rule] = &self.states[state as usize].rules;
+        let rules = &self.states[state as usize].rules;
         rules.binary_search_by_key(&label, |rule| rule.label).ok().map(|at| &rules[at])
     }
 
@@ -100,7 +150,7 @@ impl Transducer {
 
     /// The alphabet in which each letter's index is its label.
     pub(crate) fn names(&self) -> Names {
-        let mut names: Names = Names::default();
+        let mut names = Names::default();
         for letter in &self.letters {
             match letter {
                 (Some(namespace), Some(local)) => names.intern(namespace, local),
@@ -151,24 +201,25 @@ impl<'a, 'b> Builder<'a, 'b> {
             label: edge.label,
             ops: Vec::new(),
             action: Action::Keep,
+            is_guess: false,
             child: self.entry(edge.child),
             after: after as u32,
         }
     }
 
     fn rule(&mut self, game: usize, edge: Edge, response: &Response) -> Rule {
-        let next: u32 = response.next.map_or(edge.next as u32, |next| self.number(game, next));
-        let (child, after): (u32, u32) = match (response.action, response.inside) {
+        let next = response.next.map_or(edge.next as u32, |next| self.number(game, next));
+        let (child, after) = match (response.action, response.inside) {
             (Action::Delete, _) if edge.label != TEXT => (next, edge.next as u32),
             (_, Some(inside)) => (self.number(game, inside), next),
             (Action::Keep, None) => (self.entry(edge.child), next),
             (_, None) => (edge.child as u32, next),
         };
-        Rule { label: edge.label, ops: response.ops.clone(), action: response.action, child, after }
+        Rule { label: edge.label, ops: response.ops.clone(), action: response.action, is_guess: false, child, after }
     }
 
-    pub(super) fn build(mut self, alphabet: &Alphabet, successors: Vec<Successor>) -> Transducer {
-        let (source, lost): (&Graph, usize) = (self.source, self.source.nodes.len());
+    pub(super) fn build(mut self, alphabet: &Alphabet) -> Transducer {
+        let (source, lost) = (self.source, self.source.nodes.len());
         let mut states: Vec<State> = Vec::new();
         for (plain, node) in source.nodes.iter().enumerate() {
             let rules: Vec<Rule> = node.edges.iter().map(|edge| self.copying(edge, edge.next)).collect();
@@ -180,9 +231,9 @@ impl<'a, 'b> Builder<'a, 'b> {
             });
         }
         // After a breach, a child is picked up again if its name says what it is.
-        let mut children: Vec<Option<usize>> = vec![None; alphabet.names.len()];
+        let mut children = vec![None; alphabet.names.len()];
         for edge in source.nodes.iter().flat_map(|node| &node.edges).filter(|edge| edge.label != TEXT) {
-            let known: &mut Option<usize> = &mut children[edge.label as usize];
+            let known = &mut children[edge.label as usize];
             *known = Some(if known.is_none_or(|child| child == edge.child) { edge.child } else { lost });
         }
         let labels = children
@@ -193,11 +244,11 @@ impl<'a, 'b> Builder<'a, 'b> {
         let rules: Vec<Rule> =
             labels.map(|(label, child)| self.copying(&Edge { label, child, next: lost, named: true }, lost)).collect();
         states.push(State { owner: None, plain: lost as u32, rules, end: Some(End::default()) });
-        let start: u32 = self.entry(source.start);
+        let start = self.entry(source.start);
         while let Some(&(game, id)) = self.pending.get(states.len() - lost - 1) {
             let position = &self.games[game].positions[id];
-            let plain: usize = self.games[game].stacks.split(position.source).0;
-            let mut state: State =
+            let plain = self.games[game].stacks.split(position.source).0;
+            let mut state =
                 State { owner: source.nodes[plain].owner, plain: plain as u32, rules: Vec::new(), end: None };
             for (edge, response) in
                 position.choices.iter().filter_map(|choice| Some((choice.edge, choice.response.as_ref()?)))
@@ -214,11 +265,7 @@ impl<'a, 'b> Builder<'a, 'b> {
             }
             states.push(state);
         }
-        let names: &Names = &alphabet.names;
-        let letters = names
-            .ids()
-            .map(|id| (names.namespace(id).map(str::to_owned), names.local(id).map(str::to_owned)))
-            .collect();
-        Transducer { letters, states, start, lost: lost as u32, successors }
+        let (hints, attributes, namespaces) = Default::default();
+        Transducer { letters: alphabet.letters(), states, start, lost: lost as u32, hints, attributes, namespaces }
     }
 }

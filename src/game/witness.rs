@@ -55,7 +55,7 @@ fn cheapest(graph: &Graph, state: usize) -> Tokens {
 fn accepts(graph: &Graph, mut state: usize, forest: &Tokens) -> bool {
     let mut stack: Vec<usize> = Vec::new();
     for token in forest {
-        let next: Option<usize> = match token {
+        let next = match token {
             Some(label) => graph.edge(state, *label).inspect(|edge| stack.push(edge.next)).map(|edge| edge.child),
             None => stack.pop().filter(|_| graph.nodes[state].accepting),
         };
@@ -96,13 +96,13 @@ impl Witness<'_, '_> {
 
     /// A forest that the source state accepts and the target state does not.
     fn difference(&mut self, mut from: usize, mut to: usize) -> Tokens {
-        let (source, target): (&Graph, &Graph) = (self.simulation.inclusion.source, self.simulation.inclusion.target);
+        let (source, target) = (self.simulation.inclusion.source, self.simulation.inclusion.target);
         let mut strides: Vec<Stride> = Vec::new();
         while !source.nodes[from].accepting || target.nodes[to].accepting {
             let mut best: Option<(Option<usize>, Edge, bool, usize)> = None;
             for (edge, downwards) in source.nodes[from].edges.iter().flat_map(|&edge| [(edge, false), (edge, true)]) {
                 let side = |edge: Edge| -> usize { if downwards { edge.child } else { edge.next } };
-                let rank: Option<(Option<usize>, usize)> = match target.edge(to, edge.label) {
+                let rank = match target.edge(to, edge.label) {
                     None => Some((None, to)),
                     Some(answer) => self
                         .simulation
@@ -122,7 +122,7 @@ impl Witness<'_, '_> {
                 break;
             }
         }
-        let (before, after): (Tokens, Tokens) = spell(strides.iter());
+        let (before, after) = spell(strides.iter());
         [before, cheapest(source, from), after].concat()
     }
 
@@ -134,14 +134,14 @@ impl Witness<'_, '_> {
         to: Option<usize>,
         mut last: impl FnMut(&mut Self, Edge, bool, Option<usize>) -> Option<Stride>,
     ) -> Vec<Stride> {
-        let mut pending: VecDeque<(usize, Option<usize>, Vec<Stride>)> = VecDeque::from([(from, to, Vec::new())]);
+        let mut pending = VecDeque::from([(from, to, Vec::new())]);
         let mut seen: FxHashSet<(usize, Option<usize>)> = FxHashSet::default();
         while let Some((from, to, way)) = pending.pop_front() {
             for (edge, downwards, next) in self.simulation.inclusion.inner_steps(from) {
                 if let Some(stride) = last(self, edge, downwards, to) {
                     return [way, vec![stride]].concat();
                 }
-                let answer: Option<usize> = to.and_then(|to| self.simulation.inclusion.answer(edge, to, downwards));
+                let answer = to.and_then(|to| self.simulation.inclusion.answer(edge, to, downwards));
                 if seen.insert((next, answer)) {
                     pending.push_back((next, answer, [&way[..], &[self.stride(edge, downwards)]].concat()));
                 }
@@ -159,8 +159,8 @@ impl Witness<'_, '_> {
 
     /// A context from a state back to itself that no component realises unless it covers the state's own.
     fn fingerprint(&mut self, state: usize) -> Vec<Stride> {
-        let (source, target): (&Graph, &Graph) = (self.simulation.inclusion.source, self.simulation.inclusion.target);
-        let component: usize = source.component(state);
+        let (source, target) = (self.simulation.inclusion.source, self.simulation.inclusion.target);
+        let component = source.component(state);
         let rivals = (0..target.components.len())
             .filter(|&other| target.components[other].loops && !self.simulation.inclusion.covers(component, other));
         let mut alive: Vec<usize> = rivals.flat_map(|other| target.components[other].states.clone()).collect();
@@ -172,8 +172,8 @@ impl Witness<'_, '_> {
         let mut done: usize = 0;
         loop {
             let follow = |to: usize, stride: &Stride| -> Option<usize> {
-                let answer: Edge = target.edge(to, stride.edge.label)?;
-                let (stays, side): (usize, usize) =
+                let answer = target.edge(to, stride.edge.label)?;
+                let (stays, side) =
                     if stride.downwards { (answer.child, answer.next) } else { (answer.next, answer.child) };
                 (target.component(stays) == target.component(to) && accepts(target, side, &stride.side))
                     .then_some(stays)
@@ -182,7 +182,7 @@ impl Witness<'_, '_> {
             done = strides.len();
             let (at, Some(&to)) = (strides.last().map_or(state, Stride::to), alive.first()) else { break };
             strides.extend(self.search(at, Some(to), |witness, edge, downwards, to| {
-                let to: usize = to.filter(|&to| witness.simulation.inclusion.answer(edge, to, downwards).is_none())?;
+                let to = to.filter(|&to| witness.simulation.inclusion.answer(edge, to, downwards).is_none())?;
                 let sides = target
                     .edge(to, edge.label)
                     .map(|answer| if downwards { (edge.next, answer.next) } else { (edge.child, answer.child) });
@@ -195,7 +195,7 @@ impl Witness<'_, '_> {
                 break;
             }
         }
-        let at: usize = strides.last().map_or(state, Stride::to);
+        let at = strides.last().map_or(state, Stride::to);
         if at != state || strides.is_empty() {
             strides.extend(self.way(at, state));
         }
@@ -204,14 +204,14 @@ impl Witness<'_, '_> {
 
     /// A document from a position that Repairer loses, with each loop gone round `rounds` times.
     pub(super) fn play(&mut self, from: usize, to: usize, rounds: usize) -> Tokens {
-        let source: &Graph = self.simulation.inclusion.source;
-        let (mut generator, repairer): (usize, usize) = self.simulation.position(&[from], &[to]);
-        let goal: Option<usize> = self.simulation.uncovered(generator, repairer);
+        let source = self.simulation.inclusion.source;
+        let (mut generator, repairer) = self.simulation.position(&[from], &[to]);
+        let goal = self.simulation.uncovered(generator, repairer);
         // Every stack that Repairer might have, the most natural first. Generator plays against as many as it can.
-        let mut rivals: Vec<usize> = vec![repairer];
+        let mut rivals = vec![repairer];
         let (mut tokens, mut jobs): (Tokens, Vec<Job>) = (Vec::new(), vec![Job::Play(from)]);
         while let Some(job) = jobs.pop() {
-            let mut state: usize = match job {
+            let mut state = match job {
                 Job::Play(state) => state,
                 Job::Write(more) => {
                     tokens.extend(more);
@@ -222,19 +222,19 @@ impl Witness<'_, '_> {
                     continue;
                 }
             };
-            let component: usize = source.component(state);
-            let is_over: bool = goal.map_or(rivals.is_empty(), |goal| {
+            let component = source.component(state);
+            let is_over = goal.map_or(rivals.is_empty(), |goal| {
                 self.loops.contains(&goal) || !self.simulation.loops(component).contains(&goal)
             });
             if is_over || self.simulation.loops(component).is_empty() {
                 tokens.extend(cheapest(source, state));
                 continue;
             }
-            let mut rest: usize = self.simulation.generator.split(generator).1;
+            let mut rest = self.simulation.generator.split(generator).1;
             let mut strides: Vec<Stride> = Vec::new();
             if source.components[component].loops && goal.is_none_or(|goal| goal == component) {
                 self.loops.push(component);
-                let round: Vec<Stride> = self.fingerprint(state);
+                let round = self.fingerprint(state);
                 strides = std::iter::repeat_n(round, rounds).flatten().collect();
                 rivals = rivals
                     .iter()
@@ -248,7 +248,7 @@ impl Witness<'_, '_> {
                     (rest, rivals) = (0, parts.iter().map(|part| part.0).collect());
                 }
             }
-            let rule: Option<(usize, usize)> = match goal {
+            let rule = match goal {
                 Some(goal) => self
                     .simulation
                     .exits(component)
@@ -265,7 +265,7 @@ impl Witness<'_, '_> {
                 strides.extend(self.way(state, at));
                 state = at;
             }
-            let (before, after): (Tokens, Tokens) = spell(strides.iter());
+            let (before, after) = spell(strides.iter());
             tokens.extend(before);
             jobs.push(Job::Write(after));
             generator = rule.map_or(rest, |rule| self.simulation.after(rule, rest));
@@ -286,7 +286,7 @@ impl Witness<'_, '_> {
     fn best_rule(&mut self, component: usize, rest: usize, rivals: &[usize]) -> Option<(usize, usize)> {
         let rules: Vec<(usize, usize)> = self.simulation.exits(component).collect();
         let score = |rule: (usize, usize)| {
-            let generator: usize = self.simulation.after(rule, rest);
+            let generator = self.simulation.after(rule, rest);
             let beaten: Vec<bool> =
                 rivals.iter().map(|&stack| self.simulation.wins(generator, stack, 0) == Ok(false)).collect();
             ((beaten.iter().filter(|&&lost| lost).count(), beaten, generator != rest), rule)
@@ -306,11 +306,11 @@ pub(super) fn write(alphabet: &Alphabet, tokens: &Tokens) -> String {
                 open.push(None);
             }
             Some(label) => {
-                let id: NameId = NameId::new(label as usize);
-                let (namespace, name): (&str, &str) =
+                let id = NameId::new(label as usize);
+                let (namespace, name) =
                     (alphabet.names.namespace(id).unwrap_or("urn:other"), alphabet.names.local(id).unwrap_or("other"));
-                let inherited: &str = open.last().copied().flatten().map_or("", |outer| outer.0);
-                let declaration: String =
+                let inherited = open.last().copied().flatten().map_or("", |outer| outer.0);
+                let declaration =
                     if namespace == inherited { String::new() } else { format!(" xmlns=\"{}\"", escape(namespace)) };
                 out.push_str(&format!("<{name}{declaration}>"));
                 open.push(Some((namespace, name)));

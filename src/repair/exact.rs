@@ -2,14 +2,14 @@
 
 use std::collections::HashSet;
 
-use super::Repairer;
-use super::edit::{Edit, Sink, Splice};
-use super::held::draft::{Group, render};
-use super::held::ledger::publish;
-use super::held::source::Halt;
-use super::held::window::Window;
-use super::options::{Costs, Missing, Options, Release};
+use crate::edit::{Edit, Sink, Splice};
 use crate::error::Error;
+use crate::policy::options::{Costs, Missing, Mode, Options, Release};
+use crate::repair::Repairer;
+use crate::repair::buffer::pending::{EditGroup, render};
+use crate::repair::buffer::release::publish;
+use crate::repair::buffer::window::Window;
+use crate::repair::document::source::Halt;
 use crate::schema::load::Schema;
 use crate::xml::position::{Position, Tracker};
 
@@ -55,8 +55,8 @@ impl Sink for Priced {
 
 /// The options under which every document has a distance.
 fn unbounded(options: &Options) -> Options {
-    let costs: Costs = if options.costs == Costs::Careful { Costs::UNIT } else { options.costs };
-    let (window, missing, release): (usize, Missing, Release) = (usize::MAX, Missing::Placeholder, Release::Window);
+    let costs = if options.costs == Costs::Careful { Costs::UNIT } else { options.costs };
+    let (window, missing, release) = (usize::MAX, Missing::Placeholder, Release::Window);
     let (max_edits, max_loss): (Option<u64>, Option<f64>) = (None, Some(100.0));
     Options {
         costs,
@@ -68,19 +68,19 @@ fn unbounded(options: &Options) -> Options {
         plan: None,
         multi: None,
         quarantine: false,
-        checking: false,
+        mode: Mode::Repair,
         ..options.clone()
     }
 }
 
 fn priced(repairer: &mut Repairer, input: &[u8]) -> Result<Priced, Error> {
-    let mut sink: Priced = Priced::default();
+    let mut sink = Priced::default();
     repairer.push(input, &mut sink)?;
     repairer.finish(&mut sink).map(|()| sink)
 }
 
 pub(crate) fn distance(schema: &Schema, options: &Options, input: &[u8]) -> Result<Distance, Error> {
-    let mut repairer: Repairer = Repairer::new(schema, &unbounded(options))?;
+    let mut repairer = Repairer::new(schema, &unbounded(options))?;
     let Priced { price, mut output, edits } = priced(&mut repairer, input)?;
     let starts = |text: &[u8]| {
         memchr::memchr_iter(b'<', text)
@@ -92,15 +92,15 @@ pub(crate) fn distance(schema: &Schema, options: &Options, input: &[u8]) -> Resu
     }
     let inserted: usize =
         edits.iter().flat_map(|edit| &edit.splices).map(|splice| starts(splice.inserted.as_bytes())).sum();
-    let nodes: u64 = starts(&output).saturating_sub(inserted) as u64;
-    Ok(Distance { upper: price, lower: price.saturating_sub(repairer.machine.unproven), nodes })
+    let nodes = starts(&output).saturating_sub(inserted) as u64;
+    Ok(Distance { upper: price, lower: price.saturating_sub(repairer.engine.unproven_cost()), nodes })
 }
 
 /// A document without what makes no difference to its tree: white space beside tags, and the spelling of empty tags.
 pub(crate) fn skeleton(document: &str) -> String {
-    let mut out: String = String::with_capacity(document.len());
+    let mut out = String::with_capacity(document.len());
     for (index, part) in document.split('<').enumerate() {
-        let (tag, text): (&str, &str) = part.split_once('>').filter(|_| index > 0).unwrap_or(("", part));
+        let (tag, text) = part.split_once('>').filter(|_| index > 0).unwrap_or(("", part));
         match tag.strip_suffix('/') {
             _ if tag.starts_with('/') => out.push_str("</>"),
             Some(empty) => out.extend(["<", empty.trim_end(), "></>"]),
@@ -113,25 +113,20 @@ pub(crate) fn skeleton(document: &str) -> String {
 }
 
 /// The edits of a group that starts the document's root, at their places in the input.
-fn locate(window: &Window, group: Group, costs: Costs) -> Vec<Edit> {
+fn locate(window: &Window, group: EditGroup, costs: Costs) -> Vec<Edit> {
     let position = |offset: usize| -> Position {
-        let mut tracker: Tracker = Tracker::default();
+        let mut tracker = Tracker::default();
         tracker.advance(&window.source(0..window.widen(offset..offset).start));
         tracker.position
     };
-    let mut edits: Vec<Edit> = group
-        .drafts
-        .into_iter()
-        .map(|draft| (position(draft.at.start), draft))
-        .map(|(at, draft)| publish(draft, at, None, costs))
-        .collect();
+    let mut edits: Vec<Edit> =
+        group.edits.into_iter().map(|edit| publish(&edit, position(edit.at.start), None, costs)).collect();
     let mut shift: i64 = 0;
     for patch in group.patches {
-        let (offset, removed): (u64, Vec<u8>) =
-            (position(patch.range.start).offset, window.get(patch.range.clone()).to_vec());
-        let output_offset: u64 = (patch.range.start as u64).saturating_add_signed(shift);
+        let (offset, removed) = (position(patch.range.start).offset, window.get(patch.range.clone()).to_vec());
+        let output_offset = (patch.range.start as u64).saturating_add_signed(shift);
         shift += patch.insert.len() as i64 - removed.len() as i64;
-        edits[patch.draft].splices.push(Splice { offset, output_offset, removed, inserted: patch.insert.into_owned() });
+        edits[patch.edit].splices.push(Splice { offset, output_offset, removed, inserted: patch.insert.into_owned() });
     }
     edits.retain(Edit::counts);
     edits
@@ -145,13 +140,12 @@ pub(crate) fn alternatives(
     most: usize,
     within: Option<u64>,
 ) -> Result<Alternatives, Error> {
-    let options: Options = unbounded(options);
-    let mut repairer: Repairer = Repairer::new(schema, &options)?;
-    repairer.machine.parks = true;
+    let options = unbounded(options);
+    let mut repairer = Repairer::new(schema, &options)?;
+    repairer.engine.stop_before_root();
     priced(&mut repairer, input)?;
     // What lies outside the root, and references to IDs that a script took away, are left to a second repair.
-    let second: Options =
-        Options { encoding: Some("UTF-8".to_owned()), map: options.map.unstreamed(), ..options.clone() };
+    let second = Options { encoding: Some("UTF-8".to_owned()), map: options.map.unstreamed(), ..options.clone() };
     let mut results: (Vec<Alternative>, HashSet<String>, Repairer) =
         (Vec::new(), HashSet::new(), Repairer::new(schema, &second)?);
     let wants = |results: &(Vec<Alternative>, _, _), cost: u64| -> bool {
@@ -159,24 +153,24 @@ pub(crate) fn alternatives(
     };
     let take = |(list, seen, second): &mut (Vec<Alternative>, HashSet<String>, Repairer),
                 window: &Window,
-                group: Group| {
-        let root: String = render(window, group.span.clone(), &group.patches);
+                group: EditGroup| {
+        let root = render(window, group.span.clone(), &group.patches);
         if !seen.insert(skeleton(&root)) {
             return;
         }
         second.reset();
-        let text: Vec<u8> = [window.get(0..group.span.start), root.as_bytes(), window.from(group.span.end)].concat();
+        let text = [window.get(0..group.span.start), root.as_bytes(), window.from(group.span.end)].concat();
         let Ok(Priced { output, edits: more, .. }) = priced(second, &text) else { return };
-        let edits: Vec<Edit> = [locate(window, group, options.costs), more].concat();
+        let edits = [locate(window, group, options.costs), more].concat();
         let cost: u64 = edits.iter().map(|edit| edit.price).sum();
         if within.is_none_or(|within| cost <= within) {
             list.push(Alternative { cost, edits, document: String::from_utf8_lossy(&output).into_owned() });
         }
     };
-    let complete: bool = match repairer.machine.explore(&mut results, wants, take) {
+    let complete = match repairer.engine.explore(&mut results, wants, take) {
         Ok(complete) => complete,
         Err(Halt::Failed(error, _)) => return Err(error),
-        Err(Halt::Starved) => false,
+        Err(Halt::NeedInput) => false,
     };
     results.0.sort_by_key(|alternative| alternative.cost);
     Ok(Alternatives { list: results.0, complete })

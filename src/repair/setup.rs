@@ -1,40 +1,78 @@
-//! Whether the options suit the schema, and the state in which a document starts.
+//! What stays the same throughout a run, and whether the options suit the schema.
 
-use super::guide::Guide;
-use super::options::Options;
-use crate::automata::StateId;
+use std::sync::Arc;
+
 use crate::error::{Error, ErrorKind};
+use crate::policy::options::Options;
+use crate::repair::lookup::SchemaLookup;
 use crate::schema::grammar::Grammar;
 use crate::schema::load::Schema;
-use crate::schema::names::{NameId, Names};
+use crate::schema::names::NameId;
 use crate::xml::chars;
 
-/// The state before the root element.
-pub(super) fn document(guide: &mut Guide, root: Option<&str>) -> StateId {
-    let grammar = guide.grammar.clone();
-    guide.automaton.document(|ty| root.is_none_or(|root| grammar.type_name(ty) == root))
+/// The schema, the options and the grammar in force.
+pub(crate) struct Setup {
+    schema: Schema,
+    options: Arc<Options>,
+    grammar: Arc<Grammar>,
 }
 
-pub(super) fn check(options: &Options, schema: &Schema, guide: &mut Guide) -> Result<(), Error> {
+impl Setup {
+    /// Fails if the options do not suit the schema.
+    pub(crate) fn new(schema: &Schema, options: &Options) -> Result<(Self, SchemaLookup), Error> {
+        let options = Arc::new(Options { limits: options.limits.bounded(), ..options.clone() });
+        let setup = Self { schema: schema.clone(), grammar: schema.grammar(options.root.as_deref()), options };
+        let mut lookup = setup.new_lookup();
+        check(&setup.options, schema, &mut lookup)?;
+        Ok((setup, lookup))
+    }
+
+    pub(crate) fn schema(&self) -> &Schema {
+        &self.schema
+    }
+
+    pub(crate) fn options(&self) -> &Options {
+        &self.options
+    }
+
+    pub(crate) fn grammar(&self) -> &Arc<Grammar> {
+        &self.grammar
+    }
+
+    /// Changes to the grammar of a document's own DOCTYPE, or back.
+    pub(crate) fn set_grammar(&mut self, grammar: Arc<Grammar>) {
+        self.grammar = grammar;
+    }
+
+    pub(crate) fn new_lookup(&self) -> SchemaLookup {
+        SchemaLookup::new(self.grammar.clone(), self.options.clone())
+    }
+}
+
+fn check(options: &Options, schema: &Schema, lookup: &mut SchemaLookup) -> Result<(), Error> {
     let usage = |message: String| -> Result<(), Error> { Err(Error::new(ErrorKind::Usage, message)) };
     if let Some(limit) = options.max_loss.filter(|limit| !(0.0..=100.0).contains(limit)) {
         return usage(format!("--max-loss is {limit}; expected a percentage from 0 to 100"));
     }
     if let Some(root) = &options.root {
-        let state: StateId = document(guide, Some(root));
+        let state = lookup.before_root(Some(root));
         if !chars::is_qname(root) {
             return usage(format!("--root is `{root}`, which is not an XML name"));
         }
-        if guide.automaton.moves(state).is_empty() {
-            let any: StateId = document(guide, None);
-            return usage(format!("--root is `{root}`, and the schema expects {}", guide.expected(any)));
+        if lookup.moves(state).is_empty() {
+            let any = lookup.before_root(None);
+            return usage(format!("--root is `{root}`, and the schema expects {}", lookup.expected(any)));
         }
     }
-    let renames: Vec<(String, String)> = options.map.renames();
+    let renames = options.map.renames();
     if !schema.validates() && renames.len() + options.defaults.len() > 0 {
         return usage("--rename and --default need a schema, since they apply only where it is broken".to_owned());
     }
-    let grammar: &Grammar = &guide.grammar;
+    // Among several schemas, a name need not be in each.
+    if !options.alternatives.is_empty() {
+        return Ok(());
+    }
+    let grammar = lookup.grammar();
     if let Some(record) = options
         .record
         .as_ref()
@@ -42,13 +80,13 @@ pub(super) fn check(options: &Options, schema: &Schema, guide: &mut Guide) -> Re
     {
         return usage(format!("--record names `{record}`, and the schema has no such element"));
     }
-    let renamed = renames.iter().map(|(old, new)| ("--rename", old.starts_with('@'), new));
+    let renamed = renames.iter().map(|(old, new)| ("--rename or the map", old.starts_with('@'), new));
     let defaulted = options.defaults.iter().map(|(name, _)| ("--default", name.starts_with('@'), name));
     for (flag, is_attribute, name) in renamed.chain(defaulted).filter(|_| schema.is_fixed()) {
-        let (names, what): (&Names, &str) =
+        let (names, what) =
             if is_attribute { (&grammar.attribute_names, "attribute") } else { (&grammar.element_names, "element") };
-        let name: &str = name.trim_start_matches('@');
-        if !names.ids().any(|id: NameId| names.local(id) == Some(name)) {
+        let name = name.trim_start_matches('@');
+        if !names.ids().any(|id: NameId| names.local(id) == Some(grammar.significant(name))) {
             return usage(format!("{flag} names `{name}`, and the schema has no such {what}"));
         }
     }

@@ -10,6 +10,7 @@ use quick_xml::{NsReader, XmlVersion};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::files::{Files, local_path, unescape};
+use crate::sort;
 
 const NAMESPACE: &str = "urn:oasis:names:tc:entity:xmlns:xml:catalog";
 
@@ -83,7 +84,7 @@ impl Catalog {
             if files.contains_key(&path) {
                 continue;
             }
-            let entries: Vec<Entry> = match read(&path) {
+            let entries = match read(&path) {
                 Err(message) if roots.contains(&path) => return Err(message),
                 entries => entries.unwrap_or_default(),
             };
@@ -96,7 +97,7 @@ impl Catalog {
 
     /// The file for an external identifier or, failing that, for `system` taken as a URI.
     pub(crate) fn resolve(&self, public: Option<&str>, system: &str) -> Option<PathBuf> {
-        let public: Option<String> = public.map(|id| unwrap_urn(id).unwrap_or_else(|| normalise(Space::Public, id)));
+        let public = public.map(|id| unwrap_urn(id).unwrap_or_else(|| normalise(Space::Public, id)));
         if let Some(unwrapped) = unwrap_urn(system) {
             return self.search(vec![(Space::Public, public.as_ref().unwrap_or(&unwrapped))]);
         }
@@ -115,7 +116,7 @@ impl Catalog {
             for (space, id) in ids.clone() {
                 let mut matches: Vec<&Entry> = entries.iter().filter(|entry| entry.matches(space, id)).collect();
                 matches.retain(|entry| space != Space::Public || entry.prefer_public || ids.len() == 1);
-                matches.sort_by_key(|entry| (entry.rule, Reverse(entry.key.len())));
+                sort::by_key(&mut matches, |entry| (entry.rule, Reverse(entry.key.len())));
                 let Some(best) = matches.first() else { continue };
                 match best.rule {
                     Rule::Exact | Rule::Suffix => return Some(PathBuf::from(&best.target)),
@@ -149,7 +150,7 @@ impl Entry {
 fn rewrite(prefix: &str, rest: &str) -> Option<PathBuf> {
     let climbs =
         |path: &str| -> usize { Path::new(path).components().filter(|&part| part == Component::ParentDir).count() };
-    let path: String = format!("{prefix}{rest}");
+    let path = format!("{prefix}{rest}");
     (climbs(&path) == climbs(prefix)).then(|| path.into())
 }
 
@@ -167,27 +168,27 @@ fn normalise(space: Space, id: &str) -> String {
 
 /// The public identifier that a `urn:publicid:` stands for (section 6.4).
 fn unwrap_urn(id: &str) -> Option<String> {
-    let (scheme, rest): (&str, &str) = id.split_at_checked("urn:publicid:".len())?;
+    let (scheme, rest) = id.split_at_checked("urn:publicid:".len())?;
     scheme
         .eq_ignore_ascii_case("urn:publicid:")
         .then(|| unescape(&rest.replace('+', " ").replace(':', "//").replace(';', "::")))
 }
 
 fn read(path: &str) -> Result<Vec<Entry>, String> {
-    let text: String = Files::read(Path::new(path)).map_err(|error| error.to_string())?.text;
+    let text = Files::read(Path::new(path)).map_err(|error| error.to_string())?.text;
     parse(&text, path).map_err(|message| format!("{path} is not an XML catalog: {message}"))
 }
 
 fn parse(text: &str, path: &str) -> Result<Vec<Entry>, String> {
-    let mut reader: NsReader<&[u8]> = NsReader::from_str(text);
+    let mut reader = NsReader::from_str(text);
     reader.config_mut().expand_empty_elements = true;
-    let top: Scope = Scope { base: Some(path.to_owned()), prefer_public: true, foreign: false };
+    let top = Scope { base: Some(path.to_owned()), prefer_public: true, foreign: false };
     let mut scopes: Vec<Scope> = Vec::new();
     let mut entries: Vec<Entry> = Vec::new();
     loop {
         match reader.read_resolved_event().map_err(|error| error.to_string())? {
             (namespace, Event::Start(tag)) => {
-                let known: bool = match namespace {
+                let known = match namespace {
                     ResolveResult::Bound(namespace) => namespace.0 == NAMESPACE,
                     // Catalogs written by hand often leave the namespace out, and can mean nothing else.
                     ResolveResult::Unbound => true,
@@ -196,7 +197,7 @@ fn parse(text: &str, path: &str) -> Result<Vec<Entry>, String> {
                 if scopes.is_empty() && !(known && tag.local_name().into_inner() == "catalog") {
                     return Err(format!("its root is not <catalog> in the namespace {NAMESPACE}"));
                 }
-                let mut scope: Scope = scopes.last().unwrap_or(&top).clone();
+                let mut scope = scopes.last().unwrap_or(&top).clone();
                 scope.foreign |= !known;
                 if let Some(base) = attribute(&tag, "xml:base")? {
                     scope.base = scope.locate(&base);
@@ -224,16 +225,16 @@ impl Scope {
     }
 
     fn entry(&self, tag: &BytesStart<'_>) -> Result<Option<Entry>, String> {
-        let name: &str = tag.local_name().into_inner();
+        let name = tag.local_name().into_inner();
         let Some(&(_, space, rule, key, target)) = ENTRIES.iter().find(|kind| kind.0 == name && !self.foreign) else {
             return Ok(None);
         };
         let required = |wanted: &str| -> Result<String, String> {
             attribute(tag, wanted)?.ok_or_else(|| format!("<{name}> has no attribute {wanted}"))
         };
-        let key: String = normalise(space, &required(key)?);
+        let key = normalise(space, &required(key)?);
         Ok(self.locate(&required(target)?).map(|target| {
-            let target: String = if rule >= Rule::Delegate { canonical(Path::new(&target)) } else { target };
+            let target = if rule >= Rule::Delegate { canonical(Path::new(&target)) } else { target };
             Entry { space, rule, key, target, prefer_public: self.prefer_public }
         }))
     }

@@ -1,7 +1,7 @@
 //! Lowers a DTD to the grammar. Each name has one type, so the type of an element shows in its start tag.
 
-use super::grammar::{AttributeUse, ElementType, Filler, Grammar, Naming, TypeId};
-use super::names::{NameClass, NameId};
+use super::grammar::{AttributeUse, Filler, Grammar, Naming};
+use super::names::NameClass;
 use super::pattern::{PatternId, Patterns};
 use super::value::{Lexical, Role, ValueType};
 use crate::xml::dtd::Dtd;
@@ -9,19 +9,19 @@ use crate::xml::dtd::model::{Attribute, AttributeKind, Content, Particle, Presen
 
 /// The grammar in which any declared element may be the root.
 pub(crate) fn lower(dtd: &Dtd) -> Grammar {
-    let mut grammar: Grammar = Grammar::new(Naming::Literal);
+    let mut grammar = Grammar::new(Naming::Literal);
     let mut elements: Vec<PatternId> = Vec::with_capacity(dtd.elements.len());
     for element in &dtd.elements {
-        let name: NameId = grammar.element_names.intern("", &element.name);
-        let ty: TypeId = grammar.add_type(NameClass::One(name));
+        let name = grammar.element_names.intern("", &element.name);
+        let ty = grammar.add_type(NameClass::One(name));
         elements.push(grammar.patterns.element(ty));
     }
     grammar.start = grammar.patterns.choice(&elements);
     let child = |name: &str| -> PatternId { dtd.element_index(name).map_or(PatternId::NOTHING, |at| elements[at]) };
     let mut any: Option<PatternId> = None;
     for (at, element) in dtd.elements.iter().enumerate() {
-        let patterns: &mut Patterns = &mut grammar.patterns;
-        let (content, filler): (PatternId, Filler) = match &element.content {
+        let patterns = &mut grammar.patterns;
+        let (content, filler) = match &element.content {
             Content::Empty => (PatternId::EMPTY, Filler::Nothing),
             Content::Any => (*any.get_or_insert_with(|| mixed(patterns, elements.clone())), Filler::AnySpace),
             Content::Mixed(names) => {
@@ -31,7 +31,7 @@ pub(crate) fn lower(dtd: &Dtd) -> Grammar {
         };
         let attributes: Vec<AttributeUse> =
             dtd.attributes(&element.name).iter().map(|attribute| attribute_use(&mut grammar, attribute)).collect();
-        let ty: &mut ElementType = &mut grammar.types[at];
+        let ty = &mut grammar.types[at];
         (ty.content, ty.filler, ty.attributes) = (content, filler, attributes);
     }
     grammar.trim();
@@ -40,12 +40,12 @@ pub(crate) fn lower(dtd: &Dtd) -> Grammar {
 
 fn mixed(patterns: &mut Patterns, mut children: Vec<PatternId>) -> PatternId {
     children.push(PatternId::TEXT);
-    let item: PatternId = patterns.choice(&children);
+    let item = patterns.choice(&children);
     patterns.repeat(item, 0, None)
 }
 
 fn particle(patterns: &mut Patterns, model: &Particle, child: &impl Fn(&str) -> PatternId) -> PatternId {
-    let body: PatternId = match &model.term {
+    let body = match &model.term {
         Term::Name(name) => child(name),
         Term::Sequence(parts) | Term::Choice(parts) => {
             let parts: Vec<PatternId> = parts.iter().map(|part| particle(patterns, part, child)).collect();
@@ -56,7 +56,7 @@ fn particle(patterns: &mut Patterns, model: &Particle, child: &impl Fn(&str) -> 
 }
 
 fn attribute_use(grammar: &mut Grammar, attribute: &Attribute) -> AttributeUse {
-    let (lexical, role): (Lexical, Role) = match attribute.kind {
+    let (lexical, role) = match attribute.kind {
         AttributeKind::Text => (Lexical::Text, Role::Plain),
         AttributeKind::Id => (Lexical::NcName, Role::Id),
         AttributeKind::IdRef | AttributeKind::IdRefs => (Lexical::NcName, Role::IdRef),
@@ -64,9 +64,8 @@ fn attribute_use(grammar: &mut Grammar, attribute: &Attribute) -> AttributeUse {
         AttributeKind::NmToken | AttributeKind::NmTokens => (Lexical::NmToken, Role::Plain),
         AttributeKind::Notation(_) | AttributeKind::Enumeration(_) => (Lexical::NmToken, Role::Plain),
     };
-    let list: bool =
-        matches!(attribute.kind, AttributeKind::IdRefs | AttributeKind::Entities | AttributeKind::NmTokens);
-    let choices: Option<Vec<Box<str>>> = match (&attribute.presence, &attribute.kind) {
+    let list = matches!(attribute.kind, AttributeKind::IdRefs | AttributeKind::Entities | AttributeKind::NmTokens);
+    let choices = match (&attribute.presence, &attribute.kind) {
         (Presence::Fixed(value), _) => Some(vec![value.clone()]),
         (_, AttributeKind::Notation(tokens) | AttributeKind::Enumeration(tokens)) => Some(tokens.clone()),
         _ => None,
@@ -90,7 +89,7 @@ mod tests {
         let text = "<!ELEMENT a (b, (c | gone)+)> <!ELEMENT b EMPTY> <!ELEMENT c (#PCDATA)> <!ELEMENT d ANY>
                     <!ELEMENT endless (endless)>";
         let grammar = lower(&external(text).unwrap());
-        let element = |at| Step::Element(TypeId::new(at));
+        let element = |at| Step::Element(crate::schema::grammar::TypeId::new(at));
         let [a, b, c, d, endless] = &grammar.types[..] else { panic!() };
         assert_eq!(
             (grammar.patterns.alphabet(a.content), a.filler),

@@ -51,17 +51,17 @@ impl Files {
         if bytes.len() as u64 > MAX_FILE {
             return Err(failed(path, format!("it is larger than {} MiB", MAX_FILE >> 20)));
         }
-        let text: String = decode_all(&bytes).map_err(|message| failed(path, message))?;
+        let text = decode_all(&bytes).map_err(|message| failed(path, message))?;
         Ok(Resource { text, location: path.to_string_lossy().into_owned() })
     }
 }
 
 impl Resolver for Files {
     fn load(&self, public: Option<&str>, system: &str, base: &str) -> Result<Resource, LoadError> {
-        let base_path: Option<String> = local_path(base, "").filter(|_| base.starts_with("file:"));
-        let base: &str = base_path.as_deref().unwrap_or(base);
-        let mapped: Option<PathBuf> = self.catalog.resolve(public, system);
-        let local: Option<PathBuf> = local_path(system, base).map(PathBuf::from);
+        let base_path = local_path(base, "").filter(|_| base.starts_with("file:"));
+        let base = base_path.as_deref().unwrap_or(base);
+        let mapped = self.catalog.resolve(public, system);
+        let local = local_path(system, base).map(PathBuf::from);
         match (&self.confinement, mapped) {
             (Some(confinement), Some(path)) => confinement.read_mapped(&path),
             (Some(confinement), None) => local.and_then(|path| confinement.read(&path, base)).unwrap_or_else(|| {
@@ -85,7 +85,7 @@ impl Confinement {
     }
 
     fn read_mapped(&self, path: &Path) -> Result<Resource, LoadError> {
-        let real: PathBuf = path.canonicalize().map_err(|error| failed(path, error))?;
+        let real = path.canonicalize().map_err(|error| failed(path, error))?;
         let Some(folder) = real.parent().filter(|_| real.is_file()) else {
             return Err(failed(path, "it is not a regular file"));
         };
@@ -95,14 +95,13 @@ impl Confinement {
 
     /// `None` if the file is forbidden, so that the answer says nothing about what exists outside the folders.
     fn read(&self, path: &Path, base: &str) -> Option<Result<Resource, LoadError>> {
-        let modules: Option<PathBuf> = self.mapped().get(Path::new(base)).cloned();
+        let modules = self.mapped().get(Path::new(base)).cloned();
         let is_open = |real: &Path| -> bool { self.allowed.iter().chain(&modules).any(|open| real.starts_with(open)) };
-        let path: PathBuf = without_dots(&std::path::absolute(path).ok()?);
-        let real: PathBuf = match path.canonicalize() {
+        let path = without_dots(&std::path::absolute(path).ok()?);
+        let real = match path.canonicalize() {
             Ok(real) => real,
             Err(error) => {
-                let is_absent: bool =
-                    path.symlink_metadata().is_err_and(|error| error.kind() == io::ErrorKind::NotFound);
+                let is_absent = path.symlink_metadata().is_err_and(|error| error.kind() == io::ErrorKind::NotFound);
                 return (is_absent && is_open(&path.parent()?.canonicalize().ok()?)).then(|| Err(failed(&path, error)));
             }
         };
@@ -122,7 +121,7 @@ fn failed(path: &Path, cause: impl std::fmt::Display) -> LoadError {
 
 /// Resolves `..` as a URL does. Left to the file system, a detour would tell whether a forbidden folder exists.
 fn without_dots(path: &Path) -> PathBuf {
-    let mut plain: PathBuf = PathBuf::new();
+    let mut plain = PathBuf::new();
     for part in path.components() {
         if part == Component::ParentDir {
             plain.pop();
@@ -135,9 +134,9 @@ fn without_dots(path: &Path) -> PathBuf {
 
 /// The file beside `base` that has the name of a web address's last segment, if there is one.
 fn local_copy(url: &str, base: &str) -> Option<PathBuf> {
-    let (scheme, rest): (&str, &str) = split_scheme(url)?;
-    let name: &str = rest.split(['?', '#']).next()?.rsplit('/').next()?;
-    let path: PathBuf = Path::new(base).with_file_name(Path::new(&unescape(name)).file_name()?);
+    let (scheme, rest) = split_scheme(url)?;
+    let name = rest.split(['?', '#']).next()?.rsplit('/').next()?;
+    let path = Path::new(base).with_file_name(Path::new(&unescape(name)).file_name()?);
     (["http", "https"].iter().any(|web| scheme.eq_ignore_ascii_case(web)) && path.is_file()).then_some(path)
 }
 
@@ -152,15 +151,15 @@ fn split_scheme(reference: &str) -> Option<(&str, &str)> {
 
 /// The path that a URI reference names when it stands in the file at `base`; `None` if it is not on this machine.
 pub(super) fn local_path(reference: &str, base: &str) -> Option<String> {
-    let path: &str = match split_scheme(reference) {
+    let path = match split_scheme(reference) {
         Some((scheme, rest)) => scheme.eq_ignore_ascii_case("file").then_some(rest)?,
         None => reference,
     };
-    let path: String = unescape(match path.strip_prefix("//") {
+    let path = unescape(match path.strip_prefix("//") {
         Some(rest) => Some(rest.strip_prefix("localhost").unwrap_or(rest)).filter(|path| path.starts_with('/'))?,
         None => path,
     });
-    let folder: &str = base.rfind(std::path::is_separator).map_or("", |at| &base[..=at]);
+    let folder = base.rfind(std::path::is_separator).map_or("", |at| &base[..=at]);
     Some(if Path::new(&path).has_root() { path } else { format!("{folder}{path}") })
 }
 
@@ -168,7 +167,7 @@ pub(super) fn local_path(reference: &str, base: &str) -> Option<String> {
 pub(super) fn unescape(text: &str) -> String {
     let digit = |byte: &u8| -> Option<u8> { char::from(*byte).to_digit(16).map(|digit| digit as u8) };
     let mut bytes: Vec<u8> = Vec::with_capacity(text.len());
-    let mut rest: &[u8] = text.as_bytes();
+    let mut rest = text.as_bytes();
     while let [first, after @ ..] = rest {
         if let [b'%', high, low, after @ ..] = rest
             && let Some((high, low)) = digit(high).zip(digit(low))

@@ -91,6 +91,8 @@ pub(crate) struct Grammar {
     pub(crate) identity: Option<Arc<Identity>>,
     /// Present if the grammar can be stored.
     pub(crate) recipes: Option<Arc<Recipes>>,
+    /// The type of the elements around a payload, if the documents are embedded.
+    pub(crate) envelope: Option<TypeId>,
     values: Vec<ValueType>,
     value_index: FxHashMap<ValueType, ValueId>,
 }
@@ -98,7 +100,7 @@ pub(crate) struct Grammar {
 impl Grammar {
     /// A grammar that accepts nothing yet.
     pub(crate) fn new(naming: Naming) -> Self {
-        let mut grammar: Self = Self {
+        let mut grammar = Self {
             naming,
             element_names: Names::default(),
             attribute_names: Names::default(),
@@ -108,6 +110,7 @@ impl Grammar {
             start: PatternId::NOTHING,
             identity: None,
             recipes: None,
+            envelope: None,
             values: Vec::new(),
             value_index: FxHashMap::default(),
         };
@@ -117,16 +120,15 @@ impl Grammar {
 
     /// The grammar of all well-formed documents, or of those whose root has the given name.
     pub(crate) fn universal(root: Option<&str>) -> Self {
-        let mut grammar: Self = Self::new(Naming::Literal);
-        let ty: TypeId = grammar.add_type(NameClass::Any);
+        let mut grammar = Self::new(Naming::Literal);
+        let ty = grammar.add_type(NameClass::Any);
         grammar.start = grammar.patterns.element(ty);
-        let item: PatternId = grammar.patterns.choice(&[PatternId::TEXT, grammar.start]);
+        let item = grammar.patterns.choice(&[PatternId::TEXT, grammar.start]);
         grammar.types[ty.index()].content = grammar.patterns.repeat(item, 0, None);
-        let any: AttributeUse =
-            AttributeUse { name: NameClass::Any, value: ValueId::TEXT, required: false, default: None };
+        let any = AttributeUse { name: NameClass::Any, value: ValueId::TEXT, required: false, default: None };
         grammar.types[ty.index()].attributes.push(any);
         if let Some(root) = root {
-            let name: NameClass = NameClass::One(grammar.element_names.intern("", root));
+            let name = NameClass::One(grammar.element_names.intern("", root));
             grammar.types.push(ElementType { name, ..grammar.ty(ty).clone() });
             grammar.start = grammar.patterns.element(TypeId::new(grammar.types.len() - 1));
         }
@@ -171,14 +173,14 @@ impl Grammar {
         self.ty(id).name.single().and_then(|name| self.element_names.local(name)).unwrap_or("*")
     }
 
-    /// This grammar with each namespace that another one has no names in replaced by that one's counterpart: the one
-    /// that resembles it, or that has a root of the same name. Repair changes such a declaration in one edit.
-    pub(crate) fn in_namespaces_of(self: &Arc<Self>, other: &Self) -> Arc<Self> {
-        let (own, theirs): (&Names, &Names) = (&self.element_names, &other.element_names);
+    /// Each namespace that another grammar has no names in, with that one's counterpart: the one that resembles it, or
+    /// that has a root of the same name. Repair changes such a declaration in one edit.
+    pub(crate) fn namespace_changes(&self, other: &Self) -> Vec<(String, String)> {
+        let (own, theirs) = (&self.element_names, &other.element_names);
         let roots = |grammar: &Self| -> Vec<NameId> {
             grammar.patterns.firsts(grammar.start).into_iter().filter_map(|ty| grammar.ty(ty).name.single()).collect()
         };
-        let (own_roots, their_roots): (Vec<NameId>, Vec<NameId>) = (roots(self), roots(other));
+        let (own_roots, their_roots) = (roots(self), roots(other));
         let mut renames: Vec<(String, String)> = Vec::new();
         for old in own
             .ids()
@@ -189,15 +191,18 @@ impl Grammar {
             let shares_root = |&&root: &&NameId| {
                 own_roots.iter().any(|&mine| own.namespace(mine) == Some(old) && own.local(mine) == theirs.local(root))
             };
-            let new: Option<&str> =
-                theirs.resembling(old).or_else(|| theirs.namespace(*their_roots.iter().find(shares_root)?));
+            let new = theirs.resembling(old).or_else(|| theirs.namespace(*their_roots.iter().find(shares_root)?));
             let is_free = |new: &&str| !own.has_names_in(new) && renames.iter().all(|pair| pair.1 != *new);
             renames.extend(new.filter(is_free).map(|new| (old.to_owned(), new.to_owned())));
         }
-        if renames.is_empty() {
-            self.clone()
-        } else {
-            Arc::new(Self { element_names: own.rebound(&renames), ..Self::clone(self) })
+        renames
+    }
+
+    /// This grammar after its [`Grammar::namespace_changes`].
+    pub(crate) fn in_namespaces_of(self: &Arc<Self>, other: &Self) -> Arc<Self> {
+        match &self.namespace_changes(other)[..] {
+            [] => self.clone(),
+            changes => Arc::new(Self { element_names: self.element_names.rebound(changes), ..Self::clone(self) }),
         }
     }
 
@@ -220,9 +225,9 @@ impl Grammar {
         value: impl Fn(ValueId) -> Option<u64>,
     ) -> Vec<Option<u64>> {
         let own: Vec<Option<u64>> = self.type_ids().map(own).collect();
-        let mut least: Vec<Option<u64>> = vec![None; self.types.len()];
+        let mut least = vec![None; self.types.len()];
         loop {
-            let content: Vec<Option<u64>> = self.patterns.cheapest(|step| match step {
+            let content = self.patterns.cheapest(|step| match step {
                 Step::Text => Some(0),
                 Step::Value(id) => value(id),
                 Step::Element(ty) => least[ty.index()],
@@ -249,12 +254,12 @@ impl Grammar {
                 ty.content = PatternId::EMPTY;
             }
         }
-        let finite: Vec<Option<u64>> = self.cheapest(|_| Some(0), |_| Some(0));
+        let finite = self.cheapest(|_| Some(0), |_| Some(0));
         self.types.iter_mut().zip(contents).for_each(|(ty, content)| ty.content = content);
         if finite.iter().all(Option::is_some) {
             return;
         }
-        let image: Vec<PatternId> = self.patterns.restrict(|ty| finite[ty.index()].is_some());
+        let image = self.patterns.restrict(|ty| finite[ty.index()].is_some());
         self.start = image[self.start.index()];
         for ty in &mut self.types {
             ty.content = image[ty.content.index()];

@@ -3,13 +3,16 @@
 pub(crate) mod catalog;
 pub(crate) mod datatypes;
 pub(crate) mod dtd;
+mod envelope;
 pub(crate) mod files;
 pub(crate) mod grammar;
 pub(crate) mod identity;
+pub(crate) mod kinship;
 pub(crate) mod load;
 pub(crate) mod names;
 pub(crate) mod pattern;
 mod relaxng;
+pub(crate) mod resolver;
 pub(crate) mod sources;
 pub(crate) mod stored;
 pub(crate) mod value;

@@ -49,7 +49,7 @@ impl Names {
         if let Some(known) = self.namespaces.get(namespace) {
             return known.other;
         }
-        let other: NameId = NameId::new(self.letters.len());
+        let other = NameId::new(self.letters.len());
         self.letters.push(Letter { namespace: Some(namespace.into()), local: None });
         self.namespaces.insert(namespace.into(), Namespace { other, locals: FxHashMap::default() });
         other
@@ -58,11 +58,11 @@ impl Names {
     /// The letter for a name, added if it is new.
     pub(crate) fn intern(&mut self, namespace: &str, local: &str) -> NameId {
         self.intern_namespace(namespace);
-        let known: NameId = self.find(namespace, local);
+        let known = self.find(namespace, local);
         if self.local(known).is_some() {
             return known;
         }
-        let id: NameId = NameId::new(self.letters.len());
+        let id = NameId::new(self.letters.len());
         self.letters.push(Letter { namespace: Some(namespace.into()), local: Some(local.into()) });
         if let Some(entry) = self.namespaces.get_mut(namespace) {
             entry.locals.insert(local.into(), id);
@@ -73,7 +73,7 @@ impl Names {
     /// The letter that a name falls under.
     pub(crate) fn find(&self, namespace: &str, local: &str) -> NameId {
         // Comparing empty strings can be slow; see [`crate::xml::namespaces::comparable`].
-        let known: Option<&Namespace> = match namespace.len() {
+        let known = match namespace.len() {
             0 => self.namespaces.iter().find(|known| known.0.is_empty()).map(|known| known.1),
             _ => self.namespaces.get(namespace),
         };
@@ -109,13 +109,14 @@ impl Names {
 
     /// For a namespace without names here: the one that differs from it only in scheme, letter case or version.
     pub(crate) fn resembling(&self, namespace: &str) -> Option<&str> {
-        let gist = |uri: &str| -> String {
-            let rest: String = uri.trim().split_once("://").map_or(uri, |parts| parts.1).to_lowercase();
-            rest.trim_start_matches("www.").chars().filter(|c| c.is_alphabetic()).collect()
-        };
-        let wanted: String = Some(gist(namespace)).filter(|gist| !gist.is_empty() && !self.has_names_in(namespace))?;
+        let wanted = Some(gist(namespace)).filter(|gist| !gist.is_empty() && !self.has_names_in(namespace))?;
         let mut alike = self.namespaces.keys().filter(|uri| self.has_names_in(uri) && gist(uri) == wanted);
         alike.next().filter(|_| alike.next().is_none()).map(|uri| &**uri)
+    }
+
+    /// The namespaces that the alphabet mentions.
+    pub(crate) fn namespaces(&self) -> impl Iterator<Item = &str> {
+        self.namespaces.keys().map(|uri| &**uri)
     }
 
     /// The same alphabet with other names for its namespaces.
@@ -139,6 +140,12 @@ impl Names {
     pub(crate) fn ids(&self) -> impl Iterator<Item = NameId> + use<> {
         (0..self.len()).map(NameId::new)
     }
+}
+
+/// A namespace without its scheme, letter case and version.
+pub(crate) fn gist(uri: &str) -> String {
+    let rest = uri.trim().split_once("://").map_or(uri, |parts| parts.1).to_lowercase();
+    rest.trim_start_matches("www.").chars().filter(|c| c.is_alphabetic()).collect()
 }
 
 /// A set of names. With these five forms, every XSD wildcard and RELAX NG name class can be written.

@@ -76,7 +76,7 @@ pub(crate) struct Patterns {
 
 impl Default for Patterns {
     fn default() -> Self {
-        let mut patterns: Self = Self { nodes: Vec::new(), index: FxHashMap::default(), has_counts: false };
+        let mut patterns = Self { nodes: Vec::new(), index: FxHashMap::default(), has_counts: false };
         for pattern in [Pattern::Nothing, Pattern::Empty, Pattern::Text] {
             patterns.intern(pattern);
         }
@@ -89,7 +89,7 @@ impl Patterns {
         if let Some(&id) = self.index.get(&pattern) {
             return id;
         }
-        let nullable: bool = match &pattern {
+        let nullable = match &pattern {
             Pattern::Nothing | Pattern::Element(_) => false,
             Pattern::Value(_, empty) => *empty,
             Pattern::Empty | Pattern::Text => true,
@@ -98,8 +98,8 @@ impl Patterns {
             Pattern::Repeat { min, .. } => *min == 0,
         };
         self.has_counts |= matches!(pattern, Pattern::Repeat { min: 2.., .. } | Pattern::Repeat { max: Some(2..), .. });
-        let id: PatternId = PatternId::new(self.nodes.len());
-        let has_text: bool = match &pattern {
+        let id = PatternId::new(self.nodes.len());
+        let has_text = match &pattern {
             Pattern::Sequence(a, b) | Pattern::Interleave(a, b) => self.has_text(*a) || self.has_text(*b),
             Pattern::Choice(parts) => parts.iter().any(|&part| self.has_text(part)),
             Pattern::Repeat { body, .. } => self.has_text(*body),
@@ -146,7 +146,7 @@ impl Patterns {
             heads.push(head);
             first = tail;
         }
-        let last: PatternId = self.intern(Pattern::Sequence(first, rest));
+        let last = self.intern(Pattern::Sequence(first, rest));
         heads.into_iter().rev().fold(last, |tail, head| self.intern(Pattern::Sequence(head, tail)))
     }
 
@@ -183,7 +183,7 @@ impl Patterns {
 
     /// `body` from `min` to `max` times; no `max` means without limit.
     pub(crate) fn repeat(&mut self, body: PatternId, min: u32, max: Option<u32>) -> PatternId {
-        let min: u32 = if self.nullable(body) { 0 } else { min };
+        let min = if self.nullable(body) { 0 } else { min };
         match (self.get(body), min, max) {
             (_, _, Some(0)) | (Pattern::Empty, ..) | (Pattern::Nothing, 0, _) => PatternId::EMPTY,
             (Pattern::Nothing | Pattern::Text | Pattern::Repeat { min: 0, max: None, .. }, ..) | (_, 1, Some(1)) => {
@@ -231,8 +231,8 @@ impl Patterns {
             }
         };
         while wide != narrow && wide != PatternId::EMPTY {
-            let [(one, wide_rest), (other, narrow_rest)]: [(PatternId, PatternId); 2] = [wide, narrow].map(split);
-            let [one, other]: [(PatternId, u32, u64); 2] = [one, other].map(counted);
+            let [(one, wide_rest), (other, narrow_rest)] = [wide, narrow].map(split);
+            let [one, other] = [one, other].map(counted);
             if one.0 == other.0 && one.1 <= other.1 && one.2 >= other.2 {
                 narrow = narrow_rest;
             } else if one.1 > 0 {
@@ -257,7 +257,7 @@ impl Patterns {
     /// Adds the partial derivatives of `pattern`, each followed by `after`.
     fn derive(&mut self, mut pattern: PatternId, after: PatternId, out: &mut Vec<(Step, PatternId)>) {
         while let Pattern::Sequence(head, tail) = *self.get(pattern) {
-            let rest: PatternId = self.sequence(tail, after);
+            let rest = self.sequence(tail, after);
             self.derive(head, rest, out);
             if !self.nullable(head) {
                 return;
@@ -272,25 +272,25 @@ impl Patterns {
             Pattern::Choice(parts) => parts.iter().for_each(|&part| self.derive(part, after, out)),
             Pattern::Interleave(a, b) => {
                 for (step, left) in self.derivatives(a) {
-                    let both: PatternId = self.interleave(left, b);
+                    let both = self.interleave(left, b);
                     out.push((step, self.sequence(both, after)));
                 }
                 for (step, right) in self.derivatives(b) {
-                    let both: PatternId = self.interleave(a, right);
+                    let both = self.interleave(a, right);
                     out.push((step, self.sequence(both, after)));
                 }
             }
             Pattern::Repeat { body, min: 0, max: None } => {
                 // After text, a loop can go round again, so it need not remember that it was in text.
-                let (first, rest): (usize, PatternId) = (out.len(), self.sequence(pattern, after));
-                let in_text: PatternId = self.sequence(PatternId::TEXT, rest);
+                let (first, rest) = (out.len(), self.sequence(pattern, after));
+                let in_text = self.sequence(PatternId::TEXT, rest);
                 self.derive(body, rest, out);
-                let bare: bool = matches!(self.get(body), Pattern::Choice(parts) if parts.contains(&PatternId::TEXT));
+                let bare = matches!(self.get(body), Pattern::Choice(parts) if parts.contains(&PatternId::TEXT));
                 out[first..].iter_mut().filter(|pair| bare && pair.1 == in_text).for_each(|pair| pair.1 = rest);
             }
             Pattern::Repeat { body, min, max } => {
-                let again: PatternId = self.repeat(body, min.saturating_sub(1), max.map(|max| max - 1));
-                let rest: PatternId = self.sequence(again, after);
+                let again = self.repeat(body, min.saturating_sub(1), max.map(|max| max - 1));
+                let rest = self.sequence(again, after);
                 self.derive(body, rest, out);
             }
         }
@@ -309,7 +309,7 @@ impl Patterns {
     /// The element types that can occur without limit.
     pub(crate) fn repeated(&self, pattern: PatternId) -> Vec<TypeId> {
         let (mut types, mut pending): (Vec<TypeId>, Vec<PatternId>) = (Vec::new(), vec![pattern]);
-        let mut seen: rustc_hash::FxHashSet<PatternId> = rustc_hash::FxHashSet::default();
+        let mut seen = rustc_hash::FxHashSet::default();
         while let Some(id) = pending.pop() {
             match self.get(id) {
                 _ if !seen.insert(id) => {}
@@ -352,8 +352,8 @@ impl Patterns {
 
     fn steps(&self, pattern: PatternId, only_first: bool) -> Vec<Step> {
         let mut steps: Vec<Step> = Vec::new();
-        let mut seen: rustc_hash::FxHashSet<PatternId> = rustc_hash::FxHashSet::default();
-        let mut pending: Vec<PatternId> = vec![pattern];
+        let mut seen = rustc_hash::FxHashSet::default();
+        let mut pending = vec![pattern];
         while let Some(id) = pending.pop() {
             match self.get(id) {
                 _ if !seen.insert(id) => {}
@@ -376,7 +376,7 @@ impl Patterns {
         let mut least: Vec<Option<u64>> = Vec::with_capacity(self.len());
         for (pattern, ..) in &self.nodes {
             let of = |id: &PatternId| -> Option<u64> { least[id.index()] };
-            let cost: Option<u64> = match pattern {
+            let cost = match pattern {
                 Pattern::Nothing => None,
                 Pattern::Empty | Pattern::Text | Pattern::Repeat { min: 0, .. } => Some(0),
                 Pattern::Value(_, true) => Some(0),
@@ -395,7 +395,7 @@ impl Patterns {
 
     /// Copies a pattern from another arena. `image` holds the copies so far, and those that are the same in both.
     pub(crate) fn import(&mut self, other: &Self, pattern: PatternId, image: &mut [Option<PatternId>]) -> PatternId {
-        let mut pending: Vec<PatternId> = vec![pattern];
+        let mut pending = vec![pattern];
         while let Some(id) = pending.pop() {
             if image[id.index()].is_some() {
                 continue;
@@ -405,7 +405,7 @@ impl Patterns {
                 missing.extend(image[part.index()].is_none().then_some(*part));
                 image[part.index()].unwrap_or(PatternId::NOTHING)
             };
-            let copy: Pattern = match other.get(id) {
+            let copy = match other.get(id) {
                 Pattern::Sequence(a, b) => Pattern::Sequence(of(a), of(b)),
                 Pattern::Interleave(a, b) => Pattern::Interleave(of(a), of(b)),
                 Pattern::Choice(parts) => Pattern::Choice(parts.iter().map(of).collect()),
@@ -425,7 +425,7 @@ impl Patterns {
     pub(crate) fn restrict(&mut self, keep: impl Fn(TypeId) -> bool) -> Vec<PatternId> {
         let mut image: Vec<PatternId> = Vec::with_capacity(self.len());
         for id in (0..self.len()).map(PatternId::new) {
-            let new: PatternId = match self.get(id).clone() {
+            let new = match self.get(id).clone() {
                 Pattern::Element(ty) if !keep(ty) => PatternId::NOTHING,
                 Pattern::Sequence(a, b) => self.sequence(image[a.index()], image[b.index()]),
                 Pattern::Interleave(a, b) => self.interleave(image[a.index()], image[b.index()]),

@@ -34,7 +34,7 @@ impl Module {
 
 impl Resolver for Sources {
     fn load(&self, public: Option<&str>, system: &str, base: &str) -> Result<Resource, LoadError> {
-        let module: Option<&Module> = self.modules.iter().find(|module| module.answers(public, system, base));
+        let module = self.modules.iter().find(|module| module.answers(public, system, base));
         module
             .map(|module| Resource { text: module.text.clone(), location: module.location.clone() })
             .ok_or_else(|| LoadError::Failed(format!("{system} is not among the files in the plan")))
@@ -53,18 +53,18 @@ impl<'a> Recorder<'a> {
     }
 
     pub(super) fn finish(self, main: Resource, file: Option<String>) -> Sources {
-        let modules: Vec<Module> = self.modules.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let modules = self.modules.into_inner().unwrap_or_else(PoisonError::into_inner);
         Sources { file, location: main.location, text: main.text, modules }
     }
 }
 
 impl Resolver for Recorder<'_> {
     fn load(&self, public: Option<&str>, system: &str, base: &str) -> Result<Resource, LoadError> {
-        let resource: Resource = self.inner.load(public, system, base)?;
-        let modules: &mut Vec<Module> = &mut self.modules.lock().unwrap_or_else(PoisonError::into_inner);
+        let resource = self.inner.load(public, system, base)?;
+        let modules = &mut self.modules.lock().unwrap_or_else(PoisonError::into_inner);
         if !modules.iter().any(|module| module.answers(public, system, base)) {
-            let Resource { text, location }: Resource = resource.clone();
-            let public: Option<String> = public.map(str::to_owned);
+            let Resource { text, location } = resource.clone();
+            let public = public.map(str::to_owned);
             modules.push(Module { public, system: system.to_owned(), base: base.to_owned(), location, text });
         }
         Ok(resource)

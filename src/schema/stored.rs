@@ -87,9 +87,9 @@ fn letters(names: &Names) -> Letters<'_> {
 }
 
 fn alphabet(letters: &Letters<'_>) -> Option<Names> {
-    let mut names: Names = Names::default();
+    let mut names = Names::default();
     for (index, &(namespace, local)) in letters.iter().enumerate() {
-        let id: NameId = match local {
+        let id = match local {
             Some(local) => names.intern(namespace, local),
             None => names.intern_namespace(namespace),
         };
@@ -100,13 +100,13 @@ fn alphabet(letters: &Letters<'_>) -> Option<Names> {
 
 /// `None` for a grammar that is not from XSD. The others are quick to read from their sources.
 pub(crate) fn encode(grammar: &Grammar) -> Option<Vec<u8>> {
-    let recipes: Recipes = grammar.recipes.as_deref()?.clone();
+    let recipes = grammar.recipes.as_deref()?.clone();
     let mut tables: Vec<Table> = Vec::new();
     let mut known: FxHashMap<*const (NameId, TypeId), usize> = FxHashMap::default();
     let mut types: Vec<StoredType<'_>> = Vec::new();
     for ty in &grammar.types {
-        let instance: Option<(usize, bool, bool, bool)> = ty.instance.as_ref().map(|instance| {
-            let table: usize = *known.entry(instance.variants.as_ptr()).or_insert_with(|| {
+        let instance = ty.instance.as_ref().map(|instance| {
+            let table = *known.entry(instance.variants.as_ptr()).or_insert_with(|| {
                 tables.push(instance.variants.to_vec());
                 tables.len() - 1
             });
@@ -114,10 +114,10 @@ pub(crate) fn encode(grammar: &Grammar) -> Option<Vec<u8>> {
         });
         let attributes = ty.attributes.iter();
         let attributes = attributes.map(|one| (flatten(&one.name), one.value, one.required, one.default.as_deref()));
-        let (content, filler): (PatternId, Filler) = (ty.content, ty.filler);
+        let (content, filler) = (ty.content, ty.filler);
         types.push(StoredType { name: flatten(&ty.name), attributes: attributes.collect(), content, filler, instance });
     }
-    let stored: Stored<'_> = Stored {
+    let stored = Stored {
         names: [&grammar.element_names, &grammar.attribute_names, &grammar.type_names].map(letters),
         recipes,
         patterns: (0..grammar.patterns.len()).map(|id| grammar.patterns.get(PatternId::new(id)).clone()).collect(),
@@ -134,7 +134,7 @@ fn intern(stored: &[Pattern], patterns: &mut Patterns, types: usize, values: usi
     let mut depths: Vec<usize> = vec![0; patterns.len()];
     for (index, pattern) in stored.iter().enumerate().skip(depths.len()) {
         let depth = |part: &PatternId| -> Option<usize> { depths.get(part.index()).copied() };
-        let (depth, id): (usize, PatternId) = match pattern {
+        let (depth, id) = match pattern {
             Pattern::Value(value, empty) if value.index() < values => (0, patterns.value(*value, *empty)),
             Pattern::Element(ty) if ty.index() < types => (0, patterns.element(*ty)),
             Pattern::Sequence(a, b) => ((depth(a)? + 1).max(depth(b)?), patterns.sequence(*a, *b)),
@@ -164,19 +164,19 @@ fn is_sound(identity: &Identity, types: usize) -> bool {
 pub(crate) fn decode(bytes: &[u8]) -> Option<Grammar> {
     let (version, rest): (u32, &[u8]) = postcard::take_from_bytes(bytes).ok()?;
     let stored: Stored<'_> = (version == VERSION).then(|| postcard::from_bytes(rest).ok())??;
-    let mut grammar: Grammar = Grammar::new(Naming::Namespaced);
+    let mut grammar = Grammar::new(Naming::Namespaced);
     grammar.element_names = alphabet(&stored.names[0])?;
     grammar.attribute_names = alphabet(&stored.names[1])?;
     grammar.type_names = alphabet(&stored.names[2])?;
-    let mut derived: Derived = Derived::default();
+    let mut derived = Derived::default();
     stored.recipes.steps.iter().try_for_each(|recipe| derived.push(recipe)).ok()?;
     for (index, &step) in stored.recipes.values.iter().enumerate() {
-        let id: ValueId = grammar.add_value(derived.value(step, stored.recipes.defers_references)?);
+        let id = grammar.add_value(derived.value(step, stored.recipes.defers_references)?);
         (id.index() == index + 1).then_some(())?;
     }
-    let (types, values): (usize, usize) = (stored.types.len(), stored.recipes.values.len() + 1);
+    let (types, values) = (stored.types.len(), stored.recipes.values.len() + 1);
     intern(&stored.patterns, &mut grammar.patterns, types, values)?;
-    let patterns: usize = grammar.patterns.len();
+    let patterns = grammar.patterns.len();
     let pattern = |id: PatternId| (id.index() < patterns).then_some(id);
     stored.tables.iter().flatten().all(|variant| variant.1.index() < types).then_some(())?;
     let tables: Vec<Arc<[(NameId, TypeId)]>> = stored.tables.into_iter().map(Arc::from).collect();
@@ -189,7 +189,7 @@ pub(crate) fn decode(bytes: &[u8]) -> Option<Grammar> {
                 default: default.map(Box::from),
             })
         });
-        let instance: Option<Box<Instance>> = match ty.instance {
+        let instance = match ty.instance {
             Some((table, is_abstract, nillable, is_fixed)) => {
                 Some(Box::new(Instance { variants: tables.get(table)?.clone(), is_abstract, nillable, is_fixed }))
             }

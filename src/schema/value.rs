@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::datatypes::{Datatype, Doubt};
+use super::datatypes::{Datatype, Doubt, case_is_idle, same_answer};
 use super::index_type;
 use crate::xml::chars;
 use crate::xml::namespaces::Scope;
@@ -121,9 +121,8 @@ impl ValueType {
             (Some(choices), _) => choices.iter().any(|choice| spaced(choice).eq(spaced(text))),
             (None, Lexical::Text) => true,
             (None, lexical) => {
-                let count: usize = spaced(text).count();
-                let shaped: fn(&str) -> bool =
-                    if lexical == Lexical::NcName { chars::is_ncname } else { chars::is_nmtoken };
+                let count = spaced(text).count();
+                let shaped = if lexical == Lexical::NcName { chars::is_ncname } else { chars::is_nmtoken };
                 (count == 1 || (self.list && count > 1)) && spaced(text).all(shaped)
             }
         }
@@ -163,17 +162,18 @@ impl ValueType {
         if let Some(Ok(value)) = self.datatype.as_ref().map(|datatype| datatype.respell(text, conventions)) {
             return Some(value);
         }
-        let tidy: String = text.split_whitespace().collect::<Vec<_>>().join(" ");
+        let tidy = text.split_whitespace().collect::<Vec<_>>().join(" ");
         if self.accepts(&tidy) {
             return Some(tidy);
         }
         if let Some(choices) = &self.choices {
-            let wanted: String = fold(text);
+            let wanted = fold(text);
             let mut alike = choices.iter().filter(|choice| !wanted.is_empty() && fold(choice) == wanted);
-            return alike.next().filter(|_| alike.next().is_none()).map(|choice| choice.to_string());
+            let only = alike.next().filter(|choice| alike.next().is_none() && case_is_idle(text, choice));
+            return same_answer(text, choices).or(only.map(|choice| &**choice)).map(str::to_owned);
         }
         // An ID is only a label. The same change to it and to its references keeps every link.
-        let labels: Vec<String> = match self.role {
+        let labels = match self.role {
             Role::IdRef if self.list => items(&tidy).map(label).collect(),
             Role::Id | Role::IdRef if !tidy.is_empty() => vec![label(&tidy)],
             _ => return None,
@@ -235,6 +235,9 @@ fn spaced(text: &str) -> impl Iterator<Item = &str> {
 
 /// A word without its letter case and separators. A separator next to a digit is kept: `1.0` is not `10`.
 pub(crate) fn fold(word: &str) -> String {
+    if word.bytes().all(|byte| byte.is_ascii_alphanumeric()) {
+        return word.to_ascii_lowercase();
+    }
     let word: Vec<char> = word.trim().chars().collect();
     let is_letter = |at: usize| -> bool { word.get(at).is_some_and(|c| c.is_alphabetic()) };
     let is_separator = |at: usize| -> bool {
@@ -256,7 +259,7 @@ pub(crate) fn list_of(words: impl Iterator<Item = String>) -> String {
 }
 
 /// The nearest name to `text`.
-fn label(text: &str) -> String {
+pub(super) fn label(text: &str) -> String {
     let body: String = text.chars().map(|c| if c != ':' && chars::is_name_char(c) { c } else { '_' }).collect();
     if body.starts_with(chars::is_name_start) { body } else { format!("_{body}") }
 }

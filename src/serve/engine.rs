@@ -5,21 +5,35 @@ use std::sync::Mutex;
 use super::lock;
 use crate::config::Policy;
 use crate::error::{Error, ErrorKind};
+use crate::formats::quarantine::QuarantineFile;
+use crate::policy::options::Mode;
+use crate::policy::options::Options;
 use crate::repair::Repairer;
-use crate::repair::journal::quarantine::QuarantineFile;
-use crate::repair::options::Options;
 use crate::schema::load::Schema;
 
 /// How many idle repairers are kept.
 const POOL: usize = 16;
 
+/// What a stream wants back.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Task {
+    /// The repaired document.
+    #[default]
+    Repair,
+    /// The same on the way to another program, which would miss an envelope.
+    Relay,
+    /// Only the faults.
+    Check,
+}
+
 /// What one stream may ask for beyond its policy.
 #[derive(Clone, Default, PartialEq, Eq)]
 pub(super) struct Variant {
-    pub(super) checking: bool,
+    pub(super) task: Task,
     pub(super) encoding: Option<String>,
 }
 
+/// A loaded policy, with idle repairers that spare later streams the cost of building their tables.
 pub(super) struct Engine {
     schema: Schema,
     pub(super) options: Options,
@@ -29,10 +43,10 @@ pub(super) struct Engine {
 
 impl Engine {
     pub(super) fn load(policy: &Policy) -> Result<Self, Error> {
-        let (schema, options): (Schema, Options) = policy.load()?;
+        let (schema, options) = policy.load()?;
         // Options that do not suit the schema must fail now, and not at the first connection.
-        let first: Repairer = Repairer::new(&schema, &options)?;
-        let quarantine: Option<QuarantineFile> = match &policy.quarantine {
+        let first = Repairer::new(&schema, &options)?;
+        let quarantine = match &policy.quarantine {
             None => None,
             Some(path) => Some(
                 QuarantineFile::open(path)
@@ -43,21 +57,23 @@ impl Engine {
     }
 
     pub(super) fn pooled(&self, variant: &Variant) -> Option<Repairer> {
-        let pool: &mut Vec<(Variant, Repairer)> = &mut lock(&self.pool);
+        let pool = &mut lock(&self.pool);
         pool.iter().rposition(|entry| entry.0 == *variant).map(|index| pool.remove(index).1)
     }
 
     pub(super) fn build(&self, variant: &Variant) -> Result<Repairer, Error> {
-        let mut options: Options = self.options.clone();
+        let mut options = self.options.clone();
         options.encoding = variant.encoding.clone().or(options.encoding);
-        options.checking = variant.checking;
-        options.quarantine &= !variant.checking;
+        options.keeps_envelope = variant.task == Task::Relay;
+        if variant.task == Task::Check {
+            (options.mode, options.quarantine) = (Mode::Check, false);
+        }
         Repairer::new(&self.schema, &options)
     }
 
     pub(super) fn give_back(&self, variant: Variant, mut repairer: Repairer) {
         repairer.reset();
-        let pool: &mut Vec<(Variant, Repairer)> = &mut lock(&self.pool);
+        let pool = &mut lock(&self.pool);
         if pool.len() == POOL {
             pool.remove(0);
         }

@@ -13,6 +13,8 @@ pub(super) enum Reason {
     OverBudget,
     Limit,
     Unsupported,
+    NotImplemented,
+    Tls,
     Idle,
     Peer,
     Upstream,
@@ -30,6 +32,8 @@ impl Reason {
             Self::OverBudget => ("over-budget", StatusCode::UNPROCESSABLE_ENTITY),
             Self::Limit => ("limit", StatusCode::PAYLOAD_TOO_LARGE),
             Self::Unsupported => ("unsupported", StatusCode::UNSUPPORTED_MEDIA_TYPE),
+            Self::NotImplemented => ("not-implemented", StatusCode::NOT_IMPLEMENTED),
+            Self::Tls => ("tls", StatusCode::BAD_REQUEST),
             Self::Idle => ("idle", StatusCode::REQUEST_TIMEOUT),
             Self::Peer => ("peer", StatusCode::BAD_REQUEST),
             Self::Upstream => ("upstream", StatusCode::BAD_GATEWAY),
@@ -59,9 +63,15 @@ impl Failure {
     }
 }
 
+/// An error with those beneath it, which hyper leaves out of its messages.
+pub(super) fn causes(error: &dyn std::error::Error) -> String {
+    let chain = std::iter::successors(Some(error), |error| error.source());
+    chain.map(ToString::to_string).collect::<Vec<_>>().join(": ")
+}
+
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        let reason: Reason = match error.kind() {
+        let reason = match error.kind() {
             ErrorKind::Unrepairable | ErrorKind::Schema => Reason::Unrepairable,
             ErrorKind::OverBudget => Reason::OverBudget,
             ErrorKind::Limit => Reason::Limit,

@@ -1,13 +1,15 @@
 //! HTTP connections, and the way from a request to its route.
 
 use std::convert::Infallible;
-use std::pin::{Pin, pin};
-use std::sync::Arc;
+use std::io;
+use std::pin::pin;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use futures::FutureExt;
 use http_body_util::BodyExt;
 use hyper::body::Incoming;
+use hyper::header::{CONNECTION, HeaderValue};
 use hyper::server::conn::http1::Builder;
 use hyper::service::service_fn;
 use hyper::{Request, Response, StatusCode};
@@ -15,33 +17,52 @@ use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::time::timeout;
 
 use super::body::Body;
-use super::failure::Failure;
+use super::failure::{Failure, Reason, causes};
 use super::lifecycle::Phase;
 use super::pump::{Context, PIECE};
-use super::routes::{Routes, Service};
+use super::routes::Service;
 use super::server::{Door, too_many_connections};
-use super::socket::Socket;
-use super::{api, proxy};
+use super::socket::{Arrivals, Socket};
+use super::{api, headers, lock, proxy};
 
 /// How long the rest of a refused request is read, since closing on unread input would destroy the reply.
 const LINGER: Duration = Duration::from_secs(2);
 
+const UNREAD: &str = "the client has stopped reading the reply; if it reads only after sending, \
+                      `http-buffer` must be larger than the document";
+
+/// The latest request of a connection, until a failure has been put down to it. So each request fails at most once.
+#[derive(Clone, Default)]
+struct Latest(Arc<Mutex<Option<Context>>>);
+
+impl Latest {
+    fn set(&self, context: Option<Context>) {
+        *lock(&self.0) = context;
+    }
+
+    fn fail(&self, failure: &Failure) {
+        if let Some(context) = lock(&self.0).take() {
+            context.fail(failure);
+        }
+    }
+}
+
 /// A connection that is not `admitted` may make one request, for `/healthz` or `/metrics`.
 pub(super) async fn serve(door: Arc<Door>, mut socket: Socket, peer: Arc<str>, admitted: bool) {
-    let idle: Option<Duration> = if admitted { door.routes().limits.idle() } else { Some(LINGER) };
-    let mut builder: Builder = Builder::new();
+    let idle = if admitted { door.routes().limits.idle() } else { Some(LINGER) };
+    let mut builder = Builder::new();
     builder
         .timer(TokioTimer::new())
         .header_read_timeout(idle)
         .keep_alive(admitted)
         .half_close(true)
         .max_buf_size(PIECE);
-    let outcome: hyper::Result<()> = {
+    let latest = Latest::default();
+    let outcome = {
         let service = |request: Request<Incoming>| {
-            answer(door.clone(), peer.clone(), admitted, request).map(Ok::<_, Infallible>).boxed()
+            answer(door.clone(), peer.clone(), admitted, latest.clone(), request).map(Ok::<_, Infallible>).boxed()
         };
-        let mut connection: Pin<&mut _> =
-            pin!(builder.serve_connection(TokioIo::new(&mut socket), service_fn(service)));
+        let mut connection = pin!(builder.serve_connection(TokioIo::new(&mut socket), service_fn(service)));
         tokio::select! {
             outcome = connection.as_mut() => outcome,
             () = door.shared.reaches(Phase::Draining) => {
@@ -52,23 +73,52 @@ pub(super) async fn serve(door: Arc<Door>, mut socket: Socket, peer: Arc<str>, a
     };
     match outcome {
         Ok(()) => {
-            let _: bool = timeout(LINGER, tokio::io::copy(&mut socket, &mut tokio::io::sink())).await.is_ok();
+            let _ = timeout(LINGER, tokio::io::copy(&mut socket, &mut tokio::io::sink())).await.is_ok();
             socket.close();
         }
-        Err(error) if error.is_parse() || error.is_timeout() => socket.close(),
-        Err(error) => tracing::debug!(%peer, %error, "connection broken off"),
+        Err(error) if error.is_timeout() => socket.shut_and_close().await,
+        Err(error) if error.is_parse() => {
+            door.fail(&peer, &Failure::new(Reason::Peer, causes(&error)));
+            let _ = timeout(LINGER, tokio::io::copy(&mut socket, &mut tokio::io::sink())).await.is_ok();
+            socket.close();
+        }
+        Err(error) => {
+            match socket.write_error() {
+                // TLS announces the close, and a client that has had its reply need not wait for that.
+                _ if error.is_shutdown() => return socket.close(),
+                Some(io::ErrorKind::TimedOut) => latest.fail(&Failure::new(Reason::Idle, UNREAD)),
+                Some(_) => latest.fail(&Failure::new(Reason::Peer, causes(&error))),
+                None => tracing::debug!(%peer, %error, "connection broken off"),
+            }
+            // The request may be unread, and a client that is still sending it would never take the rest.
+            let _ = timeout(LINGER, socket.deliver(Arrivals::Leave)).await.is_ok();
+        }
     }
 }
 
-async fn answer(door: Arc<Door>, peer: Arc<str>, admitted: bool, request: Request<Incoming>) -> Response<Body> {
+async fn answer(
+    door: Arc<Door>,
+    peer: Arc<str>,
+    admitted: bool,
+    latest: Latest,
+    request: Request<Incoming>,
+) -> Response<Body> {
+    latest.set(None);
+    if let Err(failure) = headers::check_request(&request) {
+        door.fail(&peer, &failure);
+        let mut response = api::refusal(&failure);
+        response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+        return response;
+    }
     if let Some(response) = api::status(&door.shared, &request) {
         return response;
     }
-    let routes: Arc<Routes> = door.routes();
-    let path: String = request.uri().path().to_owned();
+    let routes = door.routes();
+    let path = request.uri().path().to_owned();
     let Some((route, rest)) = routes.find(&door.endpoint, &path) else { return api::plain(StatusCode::NOT_FOUND) };
-    let context: Context = door.context(&routes, route, peer);
-    let outcome: Result<Response<Body>, Failure> = match &route.service {
+    let context = door.context(&routes, route, peer);
+    latest.set(Some(context.clone()));
+    let outcome = match &route.service {
         _ if !admitted => Err(too_many_connections()),
         Service::Api(engine) => api::serve(&context, engine, rest, request).await,
         Service::Proxy(settings) => proxy::serve(&context, settings, request).await,
@@ -77,13 +127,13 @@ async fn answer(door: Arc<Door>, peer: Arc<str>, admitted: bool, request: Reques
     match outcome {
         Ok(response) => {
             let noting = move |failure: Failure| -> Failure {
-                context.fail(&failure);
+                latest.fail(&failure);
                 failure
             };
             response.map(|body| body.map_err(noting).boxed_unsync())
         }
         Err(failure) => {
-            context.fail(&failure);
+            latest.fail(&failure);
             api::refusal(&failure)
         }
     }

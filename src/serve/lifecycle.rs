@@ -13,9 +13,9 @@ use tracing_subscriber::util::SubscriberInitExt;
 pub(crate) fn start_logging(level: Level, json: bool) {
     let builder = || tracing_subscriber::fmt().with_writer(io::stderr).with_max_level(level).with_target(false);
     // What libraries log is left out, since nobody has checked it for credentials.
-    let ours: Targets = Targets::new().with_target(env!("CARGO_CRATE_NAME"), level);
+    let ours = Targets::new().with_target(env!("CARGO_CRATE_NAME"), level);
     // A log that cannot be written must not take the streams down with it.
-    let _: Result<(), _> = if json {
+    let _ = if json {
         builder().log_internal_errors(false).json().flatten_event(true).finish().with(ours).try_init()
     } else {
         builder().log_internal_errors(false).finish().with(ours).try_init()

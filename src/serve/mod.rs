@@ -18,6 +18,9 @@ pub(crate) mod server;
 pub(crate) mod settings;
 mod shared;
 mod socket;
+mod tls;
+mod upstream;
+#[cfg(feature = "worker")]
 pub(crate) mod worker;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};

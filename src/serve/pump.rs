@@ -1,27 +1,26 @@
 //! Drives one repairer from a stream of bytes. Input is read only when output is asked for, which is the backpressure.
 
-use std::collections::BTreeMap;
 use std::mem::take;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use futures::{Stream, StreamExt};
-use tokio::sync::SemaphorePermit;
 use tokio::task::block_in_place;
 
-use super::engine::{Engine, Variant};
+use super::engine::{Engine, Task, Variant};
 use super::failure::{Failure, Reason};
 use super::lifecycle::{Phase, loggable, within};
 use super::memory::Share;
-use super::metrics::{Counts, Meter};
+use super::metrics::{Counts, EditCounts, HandedOn, Meter};
 use super::settings::Limits;
 use super::shared::Shared;
+use crate::edit::report::Report;
+use crate::edit::tally::Grades;
+use crate::edit::{Edit, Quarantined, Sink};
 use crate::error::Error;
+use crate::policy::options::Release;
 use crate::repair::Repairer;
-use crate::repair::edit::{Edit, EditKind, Quarantined, Sink};
-use crate::repair::options::Release;
-use crate::repair::report::Report;
 
 /// How long a complete record waits for more input.
 const PATIENCE: Duration = Duration::from_millis(500);
@@ -57,7 +56,7 @@ struct Outlet {
     engine: Arc<Engine>,
     variant: Variant,
     output: Vec<u8>,
-    edits: BTreeMap<EditKind, u64>,
+    edits: EditCounts,
     faults: Vec<Edit>,
     /// Once this is set, nothing more is handed on.
     unkept: Option<Failure>,
@@ -65,7 +64,7 @@ struct Outlet {
 
 impl Sink for Outlet {
     fn output(&mut self, bytes: &[u8]) {
-        if self.unkept.is_none() && !self.variant.checking {
+        if self.unkept.is_none() && self.variant.task != Task::Check {
             self.output.extend_from_slice(bytes);
         }
     }
@@ -74,11 +73,11 @@ impl Sink for Outlet {
         if !edit.counts() || self.unkept.is_some() {
             return;
         }
-        if !self.variant.checking {
-            *self.edits.entry(edit.kind).or_default() += 1;
+        if self.variant.task != Task::Check {
+            *self.edits.entry((edit.kind, edit.grade)).or_default() += 1;
             let Context { meter, peer, .. } = &self.context;
-            let (kind, line): (&str, u64) = (edit.kind.name(), edit.position.line);
-            tracing::debug!(route = %meter.route, %peer, %kind, line, mend = %loggable(&edit.mend), "edit");
+            let (kind, grade, line) = (edit.kind.name(), edit.grade.name(), edit.position.line);
+            tracing::debug!(route = %meter.route, %peer, %kind, %grade, line, mend = %loggable(&edit.mend), "edit");
         } else if self.faults.len() < LISTED {
             self.faults.push(Edit { splices: Vec::new(), ..edit.clone() });
         }
@@ -86,7 +85,7 @@ impl Sink for Outlet {
 
     fn quarantine(&mut self, item: &Quarantined) {
         let Some(file) = &self.engine.quarantine else { return };
-        let source: String = format!("{} {}", self.context.meter.route, self.context.peer);
+        let source = format!("{} {}", self.context.meter.route, self.context.peer);
         if let Err(error) = block_in_place(|| file.append(&source, item)) {
             // A sender on a plain socket may have no copy, so the log is the last place that can keep one.
             tracing::error!(%source, %error, record = %item.data.escape_ascii(), "cannot quarantine");
@@ -110,6 +109,10 @@ pub(super) struct Pump<S> {
     waited: Option<Duration>,
     last_work: Duration,
     counted: Counts,
+    /// What has been output but is not yet known to have been handed on.
+    unconfirmed: HandedOn,
+    /// The checksum and the length of the input, while output is being gathered.
+    gathered_input: Option<(crc32fast::Hasher, usize)>,
     outcome: Option<Result<(), Failure>>,
 }
 
@@ -120,20 +123,20 @@ impl<S: Stream<Item = Result<Bytes, Failure>> + Unpin> Pump<S> {
         variant: Variant,
         input: S,
     ) -> Result<Self, Failure> {
-        let share: Share = Share::open(&context.shared.memory, context.limits.max_memory.0).ok_or_else(no_memory)?;
-        let repairer: Repairer = match engine.pooled(&variant) {
+        let share = Share::open(&context.shared.memory, context.limits.max_memory.0).ok_or_else(no_memory)?;
+        let repairer = match engine.pooled(&variant) {
             Some(repairer) => repairer,
             None => {
-                let _permit: Option<SemaphorePermit<'_>> = context.shared.threads.acquire().await.ok();
+                let _permit = context.shared.threads.acquire().await.ok();
                 block_in_place(|| engine.build(&variant))?
             }
         };
-        let outlet: Outlet = Outlet {
+        let outlet = Outlet {
             context: context.clone(),
             engine: engine.clone(),
             variant,
             output: Vec::new(),
-            edits: BTreeMap::new(),
+            edits: EditCounts::new(),
             faults: Vec::new(),
             unkept: None,
         };
@@ -148,12 +151,15 @@ impl<S: Stream<Item = Result<Bytes, Failure>> + Unpin> Pump<S> {
             waited: None,
             last_work: Duration::ZERO,
             counted: Counts::default(),
+            unconfirmed: HandedOn::default(),
+            gathered_input: None,
             outcome: None,
         })
     }
 
     /// The next output, or `None` after a valid document. What was released before a failure comes before it.
     pub(super) async fn next(&mut self) -> Result<Option<Bytes>, Failure> {
+        self.gathered_input = None;
         self.weigh();
         while self.outlet.output.is_empty() {
             match &self.outcome {
@@ -168,8 +174,9 @@ impl<S: Stream<Item = Result<Bytes, Failure>> + Unpin> Pump<S> {
     /// input is not waited for once there is output.
     pub(super) async fn gather(&mut self, live: bool) -> Result<Option<usize>, Failure> {
         let mut deadline: Option<Instant> = None;
+        self.gathered_input = Some(Default::default());
         loop {
-            let gathered: usize = self.outlet.output.len();
+            let gathered = self.outlet.output.len();
             if let Some(outcome) = &self.outcome {
                 return outcome.clone().map(|()| Some(gathered));
             }
@@ -177,15 +184,37 @@ impl<S: Stream<Item = Result<Bytes, Failure>> + Unpin> Pump<S> {
                 return Ok(None);
             }
             deadline = deadline.or_else(|| (live && gathered > 0).then(|| Instant::now() + GRACE));
-            let left: Option<Duration> = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
+            let left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
             if within(left, self.step()).await.is_none() {
                 return Ok(None);
             }
         }
     }
 
+    /// Whether what was gathered is the input, byte for byte. Unpacking and transcoding change bytes without an edit.
+    pub(super) fn is_unchanged(&self) -> bool {
+        let output = &self.outlet.output;
+        self.gathered_input.as_ref().is_some_and(|(checksum, length)| {
+            self.edits() == 0 && *length == output.len() && checksum.clone().finalize() == crc32fast::hash(output)
+        })
+    }
+
+    /// Counts the output so far as handed on.
+    pub(super) fn confirm(&mut self) {
+        self.outlet.context.meter.hand_on(take(&mut self.unconfirmed));
+    }
+
+    /// Leaves it to the caller to count the output so far.
+    pub(super) fn take_unconfirmed(&mut self) -> HandedOn {
+        take(&mut self.unconfirmed)
+    }
+
     pub(super) fn edits(&self) -> u64 {
         self.repairer.as_ref().map_or(0, |repairer| repairer.report().edits)
+    }
+
+    pub(super) fn grades(&self) -> Grades {
+        self.repairer.as_ref().map(|repairer| repairer.report().grades).unwrap_or_default()
     }
 
     /// The first faults that a check found.
@@ -203,9 +232,9 @@ impl<S: Stream<Item = Result<Bytes, Failure>> + Unpin> Pump<S> {
             self.outcome.get_or_insert(Ok(()));
             return;
         }
-        let piece: usize = *self.piece.get_or_insert(if self.pending[0] == 0x1F { PACKED_PIECE } else { PIECE });
-        let bytes: Bytes = self.pending.slice(..piece.min(self.pending.len()));
-        let size: usize = if piece == PACKED_PIECE { PIECE } else { bytes.len() };
+        let piece = *self.piece.get_or_insert(if self.pending[0] == 0x1F { PACKED_PIECE } else { PIECE });
+        let bytes = self.pending.slice(..piece.min(self.pending.len()));
+        let size = if piece == PACKED_PIECE { PIECE } else { bytes.len() };
         self.work(size, |repairer, sink| repairer.push(&bytes, sink)).await;
         self.pending = self.pending.slice(bytes.len()..);
         self.waited = match self.outlet.engine.options.release {
@@ -222,11 +251,10 @@ impl<S: Stream<Item = Result<Bytes, Failure>> + Unpin> Pump<S> {
     }
 
     async fn wait(&mut self) {
-        let context: &Context = &self.outlet.context;
-        let started: Instant = Instant::now();
-        let limit: Option<Duration> =
-            self.waited.map(|waited| PATIENCE.saturating_sub(waited)).or(context.limits.idle());
-        let arrival: Option<Option<Result<Bytes, Failure>>> = tokio::select! {
+        let context = &self.outlet.context;
+        let started = Instant::now();
+        let limit = self.waited.map(|waited| PATIENCE.saturating_sub(waited)).or(context.limits.idle());
+        let arrival = tokio::select! {
             biased;
             () = context.shared.reaches(Phase::Stopping) => {
                 Some(Some(Err(Failure::new(Reason::Shutdown, "the server is shutting down"))))
@@ -235,7 +263,13 @@ impl<S: Stream<Item = Result<Bytes, Failure>> + Unpin> Pump<S> {
         };
         self.waited = self.waited.map(|waited| waited + started.elapsed());
         match arrival {
-            Some(Some(Ok(bytes))) => self.pending = bytes,
+            Some(Some(Ok(bytes))) => {
+                if let Some((checksum, length)) = &mut self.gathered_input {
+                    checksum.update(&bytes);
+                    *length += bytes.len();
+                }
+                self.pending = bytes;
+            }
             Some(Some(Err(failure))) => return self.break_off(failure),
             Some(None) => self.input_ended = true,
             None if self.waited.is_none() => {
@@ -260,28 +294,33 @@ impl<S: Stream<Item = Result<Bytes, Failure>> + Unpin> Pump<S> {
     }
 
     async fn work(&mut self, size: usize, job: impl FnOnce(&mut Repairer, &mut dyn Sink) -> Result<(), Error>) {
-        let queued: Instant = Instant::now();
+        let queued = Instant::now();
         if size < INLINE.0 && self.held() < INLINE.1 && self.last_work < INLINE.2 {
             return self.apply(queued, job);
         }
-        let shared: Arc<Shared> = self.outlet.context.shared.clone();
-        let _permit: Option<SemaphorePermit<'_>> = shared.threads.acquire().await.ok();
+        let shared = self.outlet.context.shared.clone();
+        let _permit = shared.threads.acquire().await.ok();
         block_in_place(|| self.apply(queued, job));
     }
 
     fn apply(&mut self, queued: Instant, job: impl FnOnce(&mut Repairer, &mut dyn Sink) -> Result<(), Error>) {
         let (Some(repairer), None) = (&mut self.repairer, &self.outcome) else { return };
-        let started: Instant = Instant::now();
-        let result: Result<(), Error> = job(repairer, &mut self.outlet);
+        let started = Instant::now();
+        let result = job(repairer, &mut self.outlet);
         self.last_work = started.elapsed();
         self.outcome = self.outlet.unkept.clone().or(result.err().map(Failure::from)).map(Err);
-        let report: &Report = repairer.report();
-        let counts: Counts = match (&self.outlet.unkept, self.outlet.variant.checking) {
+        let report = repairer.report();
+        let counts = match (&self.outlet.unkept, self.outlet.variant.task) {
             (Some(_), _) => self.counted,
-            (None, true) => [report.input, 0, 0, 0, 0, 0],
+            (None, Task::Check) => [report.input, 0, 0, 0, 0, 0],
             _ => [report.input, report.output, report.records, report.documents, report.dropped, report.quarantined],
         };
-        let more: Counts = std::array::from_fn(|index| counts[index].saturating_sub(self.counted[index]));
+        let [input, bytes, records, documents, dropped, quarantined] =
+            std::array::from_fn(|index| counts[index].saturating_sub(self.counted[index]));
+        self.unconfirmed.bytes += bytes;
+        self.unconfirmed.records += records;
+        self.unconfirmed.documents += documents;
+        let more = [input, 0, 0, 0, dropped, quarantined];
         self.counted = counts;
         self.outlet.context.meter.add(more, take(&mut self.outlet.edits), queued.elapsed());
         self.weigh();
@@ -301,8 +340,8 @@ impl<S> Drop for Pump<S> {
         let Some(repairer) = self.repairer.take().filter(|_| !std::thread::panicking()) else { return };
         let Context { meter, peer, .. } = &self.outlet.context;
         let &Report { input, edits, dropped, quarantined, .. } = repairer.report();
-        let complete: bool = matches!(self.outcome, Some(Ok(())));
-        if edits > 0 && !self.outlet.variant.checking {
+        let complete = matches!(self.outcome, Some(Ok(())));
+        if edits > 0 && self.outlet.variant.task != Task::Check {
             tracing::info!(route = %meter.route, %peer, complete, input, edits, dropped, quarantined, "repaired");
         } else {
             tracing::debug!(route = %meter.route, %peer, complete, input, "read");

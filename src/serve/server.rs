@@ -1,6 +1,7 @@
 //! Listeners, reloading and draining.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -22,17 +23,19 @@ use crate::error::{Error, ErrorKind};
 /// HTTP connections past the limit, so that a full server still answers its probes.
 const RESERVE: usize = 32;
 /// How long streams get to hand on their complete records once the drain has run out.
-const LAST_CALL: Duration = Duration::from_secs(1);
+const LAST_CALL: Duration = Duration::from_secs(3);
+/// How long tasks get to end once they have been told to.
+const WIND_UP: Duration = Duration::from_millis(500);
 
 /// Serves until told to stop. `read` gives the settings, at the start and at each reload.
 pub(crate) fn run(read: &dyn Fn() -> Result<Settings, Error>) -> Result<(), Error> {
-    let cannot_start = |error: std::io::Error| Error::new(ErrorKind::Io, format!("cannot start: {error}"));
-    let runtime: Runtime = Runtime::new().map_err(cannot_start)?;
-    let outcome: Result<(), Error> = runtime.block_on(async {
-        let mut signals: Signals = Signals::install().map_err(cannot_start)?;
-        let shared: Arc<Shared> = Shared::new();
-        let routes: Arc<Routes> = load(read, &shared)?;
-        let mut server: Server = Server { shared, routes: watch::Sender::new(routes.clone()), doors: BTreeMap::new() };
+    let cannot_start = |error: io::Error| Error::new(ErrorKind::Io, format!("cannot start: {error}"));
+    let runtime = Runtime::new().map_err(cannot_start)?;
+    let outcome = runtime.block_on(async {
+        let mut signals = Signals::install().map_err(cannot_start)?;
+        let shared = Shared::new();
+        let routes = load(read, &shared)?;
+        let mut server = Server { shared, routes: watch::Sender::new(routes.clone()), doors: BTreeMap::new() };
         server.adopt(routes).await?;
         tracing::info!("ready");
         while signals.next().await == Order::Reload {
@@ -44,7 +47,7 @@ pub(crate) fn run(read: &dyn Fn() -> Result<Settings, Error>) -> Result<(), Erro
         server.drain(&mut signals).await;
         Ok(())
     });
-    runtime.shutdown_timeout(LAST_CALL);
+    runtime.shutdown_timeout(WIND_UP);
     outcome
 }
 
@@ -66,10 +69,10 @@ struct Server {
 impl Server {
     /// Changes nothing unless every new address can be bound.
     async fn adopt(&mut self, routes: Arc<Routes>) -> Result<(), Error> {
-        let wanted: BTreeSet<Endpoint> = routes.endpoints();
+        let wanted = routes.endpoints();
         let mut bound: Vec<(Endpoint, Listener)> = Vec::new();
         for endpoint in wanted.iter().filter(|endpoint| !self.doors.contains_key(endpoint)) {
-            let listener: Listener = Listener::bind(&endpoint.1)
+            let listener = Listener::bind(&endpoint.1)
                 .await
                 .map_err(|error| Error::new(ErrorKind::Io, format!("cannot listen on {}: {error}", endpoint.1)))?;
             bound.push((endpoint.clone(), listener));
@@ -77,9 +80,9 @@ impl Server {
         self.close_all_but(&wanted).await;
         self.routes.send_replace(routes);
         for (endpoint, listener) in bound {
-            let protocol: &str = if endpoint.0 == Protocol::Http { "http" } else { "raw" };
+            let protocol = if endpoint.0 == Protocol::Http { "http" } else { "raw" };
             tracing::info!(%protocol, address = %listener.name(), "listening");
-            let door: Door =
+            let door =
                 Door { endpoint: endpoint.clone(), shared: self.shared.clone(), routes: self.routes.subscribe() };
             self.doors.insert(endpoint, tokio::spawn(Arc::new(door).accept(listener)));
         }
@@ -90,7 +93,7 @@ impl Server {
     async fn close_all_but(&mut self, wanted: &BTreeSet<Endpoint>) {
         for (_, task) in self.doors.extract_if(.., |endpoint, _| !wanted.contains(endpoint)) {
             task.abort();
-            let _: bool = task.await.is_ok();
+            let _ = task.await.is_ok();
         }
     }
 
@@ -99,14 +102,14 @@ impl Server {
         self.shared.phase.send_replace(Phase::Draining);
         let connections = || -> usize { *self.shared.connections.borrow() };
         tracing::info!(connections = connections(), "draining");
-        let limit: Duration = Duration::from_secs(self.routes.borrow().limits.drain_timeout.into());
+        let limit = Duration::from_secs(self.routes.borrow().limits.drain_timeout.into());
         tokio::select! {
             _ = timeout(limit, self.shared.falls_quiet()) => {}
             () = signals.stop() => {}
         }
-        let unfinished: usize = connections();
+        let unfinished = connections();
         self.shared.phase.send_replace(Phase::Stopping);
-        let _: bool = timeout(LAST_CALL, self.shared.falls_quiet()).await.is_ok();
+        let _ = timeout(LAST_CALL + WIND_UP, self.shared.falls_quiet()).await.is_ok();
         tracing::info!(unfinished, "stopped");
     }
 }
@@ -143,24 +146,55 @@ impl Door {
         }
     }
 
+    /// Counts and logs a failure that belongs to no one route.
+    pub(super) fn fail(&self, peer: &str, failure: &Failure) {
+        if let Some(route) = self.routes().widest(&self.endpoint) {
+            route.meter.fail(peer, failure);
+        }
+    }
+
     async fn serve(self: Arc<Self>, socket: Socket, peer: Arc<str>, (_ticket, others): (Ticket, usize)) {
-        let routes: Arc<Routes> = self.routes();
-        let limit: usize = routes.limits.max_connections;
-        if self.endpoint.0 == Protocol::Http {
-            drop(routes);
-            if others < limit.saturating_add(RESERVE) {
-                Box::pin(http::serve(self, socket, peer, others < limit)).await;
-            }
-        } else if let Some((route @ Route { service: Service::Raw { engine, upstream }, .. }, _)) =
-            routes.find(&self.endpoint, "")
-        {
-            let context: Context = self.context(&routes, route, peer);
-            if others >= limit {
-                context.fail(&too_many_connections());
-            } else if let Err(failure) = raw::serve(&context, engine, upstream.as_ref(), socket).await {
-                context.fail(&failure);
+        let last_call = async {
+            self.shared.reaches(Phase::Stopping).await;
+            sleep(LAST_CALL).await;
+        };
+        tokio::select! {
+            biased;
+            () = self.converse(socket, peer.clone(), others) => {}
+            () = last_call => {
+                let cause = "the server stopped before the peer had answered or had read all output";
+                self.fail(&peer, &Failure::new(Reason::Shutdown, cause));
             }
         }
+    }
+
+    /// `others` is the number of connections that were open before this one.
+    async fn converse(self: &Arc<Self>, mut socket: Socket, peer: Arc<str>, others: usize) {
+        let routes = self.routes();
+        let Some(route) = routes.widest(&self.endpoint) else { return };
+        let context = self.context(&routes, route, peer.clone());
+        let limit = routes.limits.max_connections;
+        let reserve = if self.endpoint.0 == Protocol::Http { RESERVE } else { 0 };
+        if others >= limit.saturating_add(reserve) {
+            return context.fail(&too_many_connections());
+        }
+        if let Some(acceptor) = &route.tls {
+            socket = match socket.secure(acceptor).await {
+                Ok(socket) => socket,
+                // Load balancers probe a port by connecting and hanging up.
+                Err(error) if matches!(error.kind(), io::ErrorKind::UnexpectedEof | io::ErrorKind::ConnectionReset) => {
+                    return tracing::debug!(%peer, %error, "connection broken off");
+                }
+                Err(error) => {
+                    return context.fail(&Failure::new(Reason::Tls, format_args!("the TLS handshake failed: {error}")));
+                }
+            };
+        }
+        if let Service::Raw { engine, upstream } = &route.service {
+            return raw::serve(&context, engine, upstream.as_ref(), socket).await;
+        }
+        drop(routes);
+        Box::pin(http::serve(self.clone(), socket, peer, others < limit)).await;
     }
 }
 

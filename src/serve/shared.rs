@@ -29,11 +29,11 @@ impl Shared {
     }
 
     pub(super) async fn reaches(&self, phase: Phase) {
-        let _: bool = self.phase.subscribe().wait_for(|now| *now >= phase).await.is_ok();
+        let _ = self.phase.subscribe().wait_for(|now| *now >= phase).await.is_ok();
     }
 
     pub(super) async fn falls_quiet(&self) {
-        let _: bool = self.connections.subscribe().wait_for(|count| *count == 0).await.is_ok();
+        let _ = self.connections.subscribe().wait_for(|count| *count == 0).await.is_ok();
     }
 }
 

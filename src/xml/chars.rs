@@ -103,7 +103,7 @@ pub(crate) fn predefined(name: &[u8]) -> Option<char> {
 }
 
 const ASCII_NAME: [bool; 256] = {
-    let mut table: [bool; 256] = [false; 256];
+    let mut table = [false; 256];
     let mut byte: u8 = 0;
     while byte < 0x80 {
         table[byte as usize] = is_name_char(byte as char);

@@ -38,13 +38,13 @@ impl Charset {
 
     /// Knows the labels of WHATWG, Windows and Python. As in browsers, ISO-8859-1 and ASCII mean windows-1252.
     pub(crate) fn from_label(label: &str) -> Option<Self> {
-        let key: String = squash(label);
-        let page: &str = ["cp", "windows", "win", "ms", "ibm", "xcp", "xwindows"]
+        let key = squash(label);
+        let page = ["cp", "windows", "win", "ms", "ibm", "xcp", "xwindows"]
             .iter()
             .filter_map(|prefix| key.strip_prefix(prefix))
             .find(|rest| rest.bytes().all(|byte| byte.is_ascii_digit()))
             .unwrap_or(&key);
-        let known: &str = match page {
+        let known = match page {
             "utf8" | "utf8sig" | "utf8mb4" | "u8" | "65001" => return Some(Self::UTF8),
             "utf16" | "utf16le" | "u16" | "ucs2" | "ucs2le" | "iso10646ucs2" | "1200" => return Some(Self::UTF16LE),
             "utf16be" | "ucs2be" | "1201" => return Some(Self::UTF16BE),

@@ -20,25 +20,24 @@ impl Declaration {
 }
 
 fn strict(bytes: &[u8]) -> Option<Declaration> {
-    let mut at: usize = bytes.starts_with(b"<?xml").then_some(5)?;
+    let mut at = bytes.starts_with(b"<?xml").then_some(5)?;
     let mut field = |name: &[u8]| -> Option<Range<usize>> {
-        let start: usize = skip_space(bytes, at);
-        let equals: usize =
-            (start > at && bytes[start..].starts_with(name)).then(|| skip_space(bytes, start + name.len()))?;
-        let open: usize = (bytes.get(equals) == Some(&b'=')).then(|| skip_space(bytes, equals + 1))?;
-        let quote: u8 = *bytes.get(open).filter(|quote| matches!(quote, b'"' | b'\''))?;
-        let close: usize = open + 1 + memchr::memchr(quote, &bytes[open + 1..])?;
+        let start = skip_space(bytes, at);
+        let equals = (start > at && bytes[start..].starts_with(name)).then(|| skip_space(bytes, start + name.len()))?;
+        let open = (bytes.get(equals) == Some(&b'=')).then(|| skip_space(bytes, equals + 1))?;
+        let quote = *bytes.get(open).filter(|quote| matches!(quote, b'"' | b'\''))?;
+        let close = open + 1 + memchr::memchr(quote, &bytes[open + 1..])?;
         at = close + 1;
         Some(open + 1..close)
     };
-    let minor: &[u8] = bytes[field(b"version")?].strip_prefix(b"1.")?;
-    let encoding: Option<Range<usize>> = field(b"encoding");
-    let standalone: Option<&[u8]> = field(b"standalone").map(|range| &bytes[range]);
+    let minor = bytes[field(b"version")?].strip_prefix(b"1.")?;
+    let encoding = field(b"encoding");
+    let standalone = field(b"standalone").map(|range| &bytes[range]);
     let is_label = |label: &[u8]| -> bool {
         label.first().is_some_and(u8::is_ascii_alphabetic)
             && label.iter().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'_' | b'-'))
     };
-    let well_formed: bool = !minor.is_empty()
+    let well_formed = !minor.is_empty()
         && minor.iter().all(u8::is_ascii_digit)
         && encoding.clone().is_none_or(|range| is_label(&bytes[range]))
         && matches!(standalone, None | Some(b"yes" | b"no"))

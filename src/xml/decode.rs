@@ -105,16 +105,16 @@ impl Decoder {
                     self.stage = Stage::Sampling;
                 }
                 Stage::Sampling => {
-                    let len: usize = self.sample_len(input);
+                    let len = self.sample_len(input);
                     input = self.hold(input, len);
-                    let is_bound: bool = self.trust_label && self.usable_label().is_some();
+                    let is_bound = self.trust_label && self.usable_label().is_some();
                     if self.held.len() < len && !last && !is_bound {
                         return;
                     }
                     self.decide(out);
                 }
                 Stage::Decided(_, transcoder) => {
-                    let start: usize = out.len();
+                    let start = out.len();
                     transcoder.push(input, last, out);
                     return self.observe(&out[start..]);
                 }
@@ -130,6 +130,11 @@ impl Decoder {
         if matches!(self.stage, Stage::Sampling) {
             self.decide(out);
         }
+    }
+
+    /// Whether input is held until there is enough of it to decide the encoding.
+    pub(crate) fn is_sampling(&self) -> bool {
+        matches!(self.stage, Stage::Sampling)
     }
 
     /// Whether all further input would be handed on unchanged, so that the caller may bypass the decoder.
@@ -148,8 +153,18 @@ impl Decoder {
     }
 
     /// Accounts for bytes that bypassed the decoder.
-    pub(crate) fn skip(&mut self, len: usize) {
-        self.written += len as u64;
+    pub(crate) fn skip(&mut self, len: u64) {
+        self.written += len;
+    }
+
+    /// How many bytes have been handed on.
+    pub(crate) fn written(&self) -> u64 {
+        self.written
+    }
+
+    /// The encoding that has been decided or labelled.
+    pub(crate) fn known_charset(&self) -> Option<Charset> {
+        if let Stage::Decided(charset, _) = self.stage { Some(charset) } else { self.usable_label() }
     }
 
     /// The output offset from which the output is transcoded, and from what.
@@ -163,13 +178,13 @@ impl Decoder {
     }
 
     fn hold<'a>(&mut self, input: &'a [u8], limit: usize) -> &'a [u8] {
-        let (taken, rest): (&[u8], &[u8]) = input.split_at(limit.saturating_sub(self.held.len()).min(input.len()));
+        let (taken, rest) = input.split_at(limit.saturating_sub(self.held.len()).min(input.len()));
         self.held.extend_from_slice(taken);
         rest
     }
 
     fn release(&mut self, out: &mut Vec<u8>) {
-        let held: Vec<u8> = std::mem::take(&mut self.held);
+        let held = std::mem::take(&mut self.held);
         self.push(&held, false, out);
     }
 
@@ -190,7 +205,7 @@ impl Decoder {
 
     /// Hands on the leading ASCII and returns the rest.
     fn pass_ascii<'a>(&mut self, input: &'a [u8], out: &mut Vec<u8>) -> &'a [u8] {
-        let ascii: usize = encoding_rs::Encoding::ascii_valid_up_to(input);
+        let ascii = encoding_rs::Encoding::ascii_valid_up_to(input);
         let mut done: usize = 0;
         // Stop at each escape, since the label that gives it a meaning may be in this very chunk.
         for end in memchr::memchr_iter(ESCAPE, &input[..ascii]).chain([ascii]) {
@@ -210,7 +225,7 @@ impl Decoder {
 
     /// The labelled encoding, if it can describe input that began as ASCII and went beyond it.
     fn usable_label(&self) -> Option<Charset> {
-        let label: &Label = self.label.as_ref().filter(|label| !is_ascii_label(&label.text))?;
+        let label = self.label.as_ref().filter(|label| !is_ascii_label(&label.text))?;
         label.charset.filter(|charset| charset.width() == 1)
     }
 
@@ -236,7 +251,7 @@ impl Decoder {
     /// Notes a label that is unknown or that the first bytes rule out.
     fn vet_label(&mut self) {
         let Some(Label { text, offset, charset }) = &self.label else { return };
-        let message: String = match (*charset, self.signed) {
+        let message = match (*charset, self.signed) {
             (None, _) => format!("the encoding \"{text}\" is unknown"),
             (Some(said), Some(found)) if said != found && (said.width() == 1 || said.width() != found.width()) => {
                 format!("the document is labelled {text} but is {}", found.name())
@@ -249,17 +264,17 @@ impl Decoder {
 
     fn decide(&mut self, out: &mut Vec<u8>) {
         // Junk before the declaration may be what ended the ASCII.
-        let sample: Vec<u8> = std::mem::take(&mut self.held);
+        let sample = std::mem::take(&mut self.held);
         self.look_for_label(&sample);
         self.head = None;
-        let said: Option<Charset> = self.usable_label();
-        let charset: Charset = match said {
+        let said = self.usable_label();
+        let charset = match said {
             Some(said) if self.trust_label => said,
             Some(Charset::UTF8) | None => evidence::guess(&sample).unwrap_or(Charset::UTF8),
             Some(said) if Tally::of(&sample).refutes(said) => Charset::UTF8,
             Some(said) => said,
         };
-        let message: Option<String> = match &self.label {
+        let message = match &self.label {
             Some(_) if said == Some(charset) => None,
             Some(label) if is_ascii_label(&label.text) => {
                 Some(format!("the document is labelled {} but has other characters", label.text))
@@ -281,7 +296,7 @@ impl Decoder {
 
 /// Decodes a whole DTD or schema strictly. A byte-order mark is dropped and the declaration is kept.
 pub(crate) fn decode_all(bytes: &[u8]) -> Result<String, String> {
-    let mut decoder: Decoder = Decoder::new(None, true);
+    let mut decoder = Decoder::new(None, true);
     let mut out: Vec<u8> = Vec::with_capacity(bytes.len());
     decoder.push(bytes, true, &mut out);
     if let Some((offset, message)) = decoder.overruled() {
@@ -290,9 +305,9 @@ pub(crate) fn decode_all(bytes: &[u8]) -> Result<String, String> {
     match String::from_utf8(out) {
         Ok(text) => Ok(text.strip_prefix('\u{FEFF}').map(str::to_owned).unwrap_or(text)),
         Err(error) => {
-            let (good, bad): (&[u8], &[u8]) = error.as_bytes().split_at(error.utf8_error().valid_up_to());
-            let charset: Charset = decoder.transcoding().map_or(Charset::UTF8, |(_, charset)| charset);
-            let byte: u8 = unescape(bad).filter(|_| charset != Charset::UTF8).unwrap_or(bad[0]);
+            let (good, bad) = error.as_bytes().split_at(error.utf8_error().valid_up_to());
+            let charset = decoder.transcoding().map_or(Charset::UTF8, |(_, charset)| charset);
+            let byte = unescape(bad).filter(|_| charset != Charset::UTF8).unwrap_or(bad[0]);
             let mut original: Vec<u8> = Vec::new();
             super::charset::Encoder::new(charset).push(good, false, &mut original);
             Err(format!("0x{byte:02X} is not valid {} (at byte {})", charset.name(), original.len()))

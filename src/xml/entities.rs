@@ -70,6 +70,10 @@ impl Default for Entities {
 }
 
 impl Entities {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.tables.is_empty()
+    }
+
     /// Adds an entity, unless there is one of that name.
     pub(super) fn declare(&mut self, name: Box<str>, definition: Definition, external_declaration: bool) {
         if self.tables.is_empty() {
@@ -124,18 +128,18 @@ impl Entities {
 
     /// The normalised characters that the reference adds to an attribute value.
     pub(crate) fn in_attribute(&self, name: &str) -> Result<String, EntityError> {
-        let mut values: Values<'_> = Values::new(self);
-        let value: String = values.value(&format!("&{name};"))?.to_owned();
+        let mut values = Values::new(self);
+        let value = values.value(&format!("&{name};"))?.to_owned();
         values.undeclared.map_or(Ok(value), |name| Err(EntityError::Undeclared(name)))
     }
 
     /// The normalised value of an attribute's source. A reference that cannot be resolved is left as written.
     pub(crate) fn attribute_value(&self, source: &str) -> String {
         let source: Cow<'_, str> = lexical::normalise_line_ends(source);
-        let mut values: Values<'_> = Values::new(self);
-        let mut value: String = String::with_capacity(source.len());
+        let mut values = Values::new(self);
+        let mut value = String::with_capacity(source.len());
         let mut rest: &str = &source;
-        let mut exhausted: bool = false;
+        let mut exhausted = false;
         while let Some(at) = rest.find(['&', '\t', '\n']) {
             value.push_str(&rest[..at]);
             rest = &rest[at..];
@@ -147,7 +151,7 @@ impl Entities {
             let written: &str = &rest[..lexical::reference(rest).map_or(1, |(_, len)| len)];
             // Failures are not remembered, so many references to one broken entity must not each pay for it.
             exhausted |= values.work() > self.limit;
-            let resolved: Result<&str, EntityError> = if exhausted { Ok(written) } else { values.value(written) };
+            let resolved = if exhausted { Ok(written) } else { values.value(written) };
             exhausted |= matches!(resolved, Err(EntityError::TooLarge | EntityError::TooDeep));
             value.push_str(resolved.unwrap_or(written));
             rest = &rest[written.len()..];

@@ -43,7 +43,7 @@ impl Gunzip {
     /// Appends at most `room` bytes and returns how much input was used. While it fills the room there may be more
     /// to come, even without further input.
     pub(crate) fn inflate(&mut self, input: &[u8], out: &mut Vec<u8>, room: usize) -> Result<usize, String> {
-        let limit: usize = out.len().saturating_add(room);
+        let limit = out.len().saturating_add(room);
         let mut used: usize = 0;
         loop {
             if self.part != Part::Body {
@@ -52,15 +52,14 @@ impl Gunzip {
                 used += 1;
                 continue;
             }
-            let start: usize = out.len();
+            let start = out.len();
             if start == limit {
                 return Ok(used);
             }
-            let before: (u64, u64) = (self.body.total_in(), self.body.total_out());
+            let before = (self.body.total_in(), self.body.total_out());
             out.resize(limit.min(start + STEP), 0);
-            let status: Result<Status, _> =
-                self.body.decompress(&input[used..], &mut out[start..], FlushDecompress::None);
-            let read: usize = (self.body.total_in() - before.0) as usize;
+            let status = self.body.decompress(&input[used..], &mut out[start..], FlushDecompress::None);
+            let read = (self.body.total_in() - before.0) as usize;
             out.truncate(start + (self.body.total_out() - before.1) as usize);
             self.crc.update(&out[start..]);
             used += read;
@@ -98,7 +97,7 @@ impl Gunzip {
             (Part::Skip(left), _) => Part::Skip(left - 1),
             (Part::Text, _) => Part::Text,
             (Part::Trailer, field) if field.len() == 8 => {
-                let crc: u32 = std::mem::take(&mut self.crc).finalize();
+                let crc = std::mem::take(&mut self.crc).finalize();
                 if field[..4] != crc.to_le_bytes() || field[4..] != (self.body.total_out() as u32).to_le_bytes() {
                     return Err("the gzip data does not match its checksum".to_owned());
                 }
@@ -111,10 +110,9 @@ impl Gunzip {
     }
 
     fn next_field(&mut self) -> Part {
-        let fields: [(u8, Part); 4] =
+        let fields =
             [(EXTRA, Part::ExtraLength), (NAME, Part::Text), (COMMENT, Part::Text), (HEADER_CRC, Part::Skip(2))];
-        let (flag, part): (u8, Part) =
-            fields.into_iter().find(|(flag, _)| self.flags & flag != 0).unwrap_or((0, Part::Body));
+        let (flag, part) = fields.into_iter().find(|(flag, _)| self.flags & flag != 0).unwrap_or((0, Part::Body));
         self.flags &= !flag;
         part
     }

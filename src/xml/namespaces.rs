@@ -1,12 +1,13 @@
 //! Namespace bindings in scope.
 
-use std::sync::Arc;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::{Arc, OnceLock};
 
 use rpds::HashTrieMapSync;
 
 pub(crate) const XML: &str = "http://www.w3.org/XML/1998/namespace";
 pub(crate) const INSTANCE: &str = "http://www.w3.org/2001/XMLSchema-instance";
-const XMLNS: &str = "http://www.w3.org/2000/xmlns/";
+pub(crate) const XMLNS: &str = "http://www.w3.org/2000/xmlns/";
 
 /// A list of up to this many bindings is searched from its start.
 const SHORT: usize = 16;
@@ -25,6 +26,7 @@ struct Binding {
     outer: Scope,
     /// A hash of the whole list.
     fingerprint: u64,
+    shape: OnceLock<u64>,
     len: usize,
     /// Of all but the first [`SHORT`] bindings that were made, and then the scope that has just those.
     long: Option<Box<(Index, Scope)>>,
@@ -33,16 +35,14 @@ struct Binding {
 impl Scope {
     /// This scope with one more binding. The empty prefix is the default namespace.
     pub(crate) fn with(&self, prefix: &str, uri: &str) -> Self {
-        use std::hash::{DefaultHasher, Hash, Hasher};
         if self.uri(prefix) == Some(uri) {
             return self.clone();
         }
-        let mut hasher: DefaultHasher = DefaultHasher::new();
+        let mut hasher = DefaultHasher::new();
         (self.fingerprint(), prefix, uri).hash(&mut hasher);
         let (prefix, uri): (Box<str>, Box<str>) = (prefix.into(), uri.into());
-        let long: Option<Box<(Index, Self)>> = (self.len() >= SHORT).then(|| {
-            let (index, short): (Index, Self) =
-                self.long().cloned().unwrap_or_else(|| (Index::new_sync(), self.clone()));
+        let long = (self.len() >= SHORT).then(|| {
+            let (index, short) = self.long().cloned().unwrap_or_else(|| (Index::new_sync(), self.clone()));
             Box::new((index.insert(prefix.clone(), uri.clone()), short))
         });
         Self(Some(Arc::new(Binding {
@@ -50,6 +50,7 @@ impl Scope {
             uri,
             outer: self.clone(),
             fingerprint: hasher.finish(),
+            shape: OnceLock::new(),
             len: self.len() + 1,
             long,
         })))
@@ -61,6 +62,24 @@ impl Scope {
         self.0.as_ref().map_or(0, |binding| binding.fingerprint)
     }
 
+    /// The same for scopes that differ only in namespaces which are foreign, and which no other prefix has. The test
+    /// must be the same in every call.
+    #[inline]
+    pub(crate) fn shape(&self, is_foreign: &impl Fn(&str) -> bool) -> u64 {
+        let Some(binding) = self.0.as_deref().filter(|binding| binding.len <= SHORT) else { return self.fingerprint() };
+        *binding.shape.get_or_init(|| {
+            let matters = !is_foreign(&binding.uri) || binding.outer.binds(&binding.uri);
+            let mut hasher = DefaultHasher::new();
+            (binding.outer.shape(is_foreign), &binding.prefix, matters.then_some(&binding.uri), 0_u8).hash(&mut hasher);
+            hasher.finish()
+        })
+    }
+
+    /// Whether some prefix stands for `uri`, here or further out.
+    pub(crate) fn binds(&self, uri: &str) -> bool {
+        self.bindings().any(|binding| *binding.uri == *uri)
+    }
+
     /// A prefix that stands for `uri`, or else one that is free.
     pub(crate) fn prefix_for(&self, uri: &str) -> String {
         let bound = self.bindings().find(|binding| {
@@ -69,7 +88,7 @@ impl Scope {
         let free = || (1..).map(|number: usize| format!("ns{number}")).find(|prefix| self.uri(prefix).is_none());
         bound
             .map(|binding| binding.prefix.to_string())
-            .or((uri == XML).then(|| "xml".to_owned()))
+            .or(customary_prefix(uri).filter(|&prefix| uri == XML || self.uri(prefix).is_none()).map(str::to_owned))
             .or_else(free)
             .unwrap_or_default()
     }
@@ -110,7 +129,7 @@ impl Scope {
 impl Drop for Binding {
     /// Unlinks the list in a loop, where the derived drop would recurse on its length.
     fn drop(&mut self) {
-        let mut next: Option<Arc<Self>> = self.outer.0.take();
+        let mut next = self.outer.0.take();
         while let Some(mut binding) = next.and_then(Arc::into_inner) {
             next = binding.outer.0.take();
         }
@@ -147,33 +166,37 @@ pub(crate) fn join(prefix: &str, local: &str) -> String {
     if prefix.is_empty() { local.to_owned() } else { format!("{prefix}:{local}") }
 }
 
+/// Prefixes that are nearly always used for one namespace.
+const CUSTOMARY: [(&str, &str); 18] = [
+    ("atom", "http://www.w3.org/2005/Atom"),
+    ("content", "http://purl.org/rss/1.0/modules/content/"),
+    ("dc", "http://purl.org/dc/elements/1.1/"),
+    ("dcterms", "http://purl.org/dc/terms/"),
+    ("georss", "http://www.georss.org/georss"),
+    ("itunes", "http://www.itunes.com/dtds/podcast-1.0.dtd"),
+    ("media", "http://search.yahoo.com/mrss/"),
+    ("mml", "http://www.w3.org/1998/Math/MathML"),
+    ("rdf", "http://www.w3.org/1999/02/22-rdf-syntax-ns#"),
+    ("rdfs", "http://www.w3.org/2000/01/rdf-schema#"),
+    ("svg", "http://www.w3.org/2000/svg"),
+    ("wfw", "http://wellformedweb.org/CommentAPI/"),
+    ("xhtml", "http://www.w3.org/1999/xhtml"),
+    ("xlink", "http://www.w3.org/1999/xlink"),
+    ("xml", XML),
+    ("xs", "http://www.w3.org/2001/XMLSchema"),
+    ("xsd", "http://www.w3.org/2001/XMLSchema"),
+    ("xsi", INSTANCE),
+];
+
+pub(crate) fn customary_prefix(uri: &str) -> Option<&'static str> {
+    CUSTOMARY.iter().find(|known| known.1 == uri).map(|known| known.0)
+}
+
 /// The namespace that a prefix customarily stands for, or else the `likely` one, or else one that claims nothing.
 pub(crate) fn customary(prefix: &str, likely: Option<&str>) -> String {
-    let known: &str = match prefix {
-        "atom" => "http://www.w3.org/2005/Atom",
-        "content" => "http://purl.org/rss/1.0/modules/content/",
-        "dc" => "http://purl.org/dc/elements/1.1/",
-        "dcterms" => "http://purl.org/dc/terms/",
-        "georss" => "http://www.georss.org/georss",
-        "itunes" => "http://www.itunes.com/dtds/podcast-1.0.dtd",
-        "media" => "http://search.yahoo.com/mrss/",
-        "mml" => "http://www.w3.org/1998/Math/MathML",
-        "rdf" => "http://www.w3.org/1999/02/22-rdf-syntax-ns#",
-        "rdfs" => "http://www.w3.org/2000/01/rdf-schema#",
-        "svg" => "http://www.w3.org/2000/svg",
-        "wfw" => "http://wellformedweb.org/CommentAPI/",
-        "xhtml" => "http://www.w3.org/1999/xhtml",
-        "xlink" => "http://www.w3.org/1999/xlink",
-        "xs" | "xsd" => "http://www.w3.org/2001/XMLSchema",
-        "xsi" => INSTANCE,
-        _ if likely.is_some() => likely.unwrap_or_default(),
-        _ => {
-            let escaped =
-                |byte: u8| if byte.is_ascii() { char::from(byte).to_string() } else { format!("%{byte:02X}") };
-            return format!("urn:xmlrepair:unbound:{}", prefix.bytes().map(escaped).collect::<String>());
-        }
-    };
-    known.to_owned()
+    let escaped = |byte: u8| if byte.is_ascii() { char::from(byte).to_string() } else { format!("%{byte:02X}") };
+    let unbound = || format!("urn:xmlrepair:unbound:{}", prefix.bytes().map(escaped).collect::<String>());
+    CUSTOMARY.iter().find(|known| known.0 == prefix).map(|known| known.1).or(likely).map_or_else(unbound, str::to_owned)
 }
 
 #[cfg(test)]

@@ -36,9 +36,9 @@ impl Default for Tracker {
 impl Tracker {
     pub(crate) fn advance(&mut self, bytes: &[u8]) {
         let Some(&last) = bytes.last() else { return };
-        let mut line: &[u8] = bytes;
+        let mut line = bytes;
         if let Some(end) = memchr::memrchr2(b'\n', b'\r', bytes) {
-            let mut ends: usize = memchr::memchr_iter(b'\n', bytes).count();
+            let mut ends = memchr::memchr_iter(b'\n', bytes).count();
             ends += memchr::memchr_iter(b'\r', bytes).filter(|&at| bytes.get(at + 1) != Some(&b'\n')).count();
             ends -= usize::from(self.after_carriage_return && bytes[0] == b'\n');
             self.position.line += ends as u64;

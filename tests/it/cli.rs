@@ -42,6 +42,91 @@ fn a_drop_is_named_with_the_flag_that_would_avoid_it() {
 }
 
 #[test]
+fn losses_come_first_by_size_and_every_dropped_name_is_counted() {
+    let strangers: String = (0..12).map(|index| format!(" a{index}='1'")).collect();
+    let item =
+        format!("<item{strangers}><name>R&D, and a name long enough to outweigh it</name><price>4</price></item>");
+    let last = "<item><name>n</name><hue>dark red</hue><price>4</price></item>";
+    let (folder, input) = (Folder::new(), format!("<list>{item}{item}{last}</list>"));
+    let said = folder.run("--schema list.dtd", &input).assert(0, "27 edits (25 losses)").stderr;
+    let lines: Vec<&str> = said.lines().collect();
+    assert!(lines[1].contains("1 drop       loss") && lines[1].contains("`hue`"), "{said}");
+    assert_eq!(said.matches("2 drop       loss").count(), 12, "{said}");
+    assert!(lines.last().unwrap().contains("2 escape     sure"), "{said}");
+    // Without a log, most edits are counted without being put into words.
+    let report = folder.run("--schema list.dtd --json", &input).stderr;
+    assert_eq!(report, folder.run("--schema list.dtd --json --log log", &input).stderr);
+    let report: Value = serde_json::from_str(&report).unwrap();
+    assert_eq!(report["grades"], serde_json::json!({ "sure": 2, "guess": 0, "loss": 25 }));
+    assert!(report["dropped_names"][0]["name"] == "@a0" && report["dropped_names"][0]["count"] == 2, "{report}");
+    assert_eq!(folder.read("log").matches("\"grade\":\"loss\"").count(), 25);
+}
+
+#[test]
+fn a_tree_edit_under_explicit_costs_is_a_guess_with_a_rival() {
+    let (folder, input) = (Folder::new(), VALID.replace("price", "weight"));
+    folder.run("--schema list.dtd --costs unit --log log", &input).assert(0, "1 rename     guess").assert(0, "; but ");
+    let line: Value = serde_json::from_str(&folder.read("log")).unwrap();
+    assert!(line["grade"] == "guess" && line["rival"].as_str().unwrap().contains("no evidence"), "{line}");
+    folder.run("--schema list.dtd --costs unit --strict", &input).assert(1, "--strict");
+}
+
+#[test]
+fn edits_can_be_forbidden() {
+    let folder = Folder::new();
+    assert_eq!(folder.run("--strict --deny drop,rename --keep @id", BROKEN).assert(0, "").stdout, VALID);
+    folder.run("--deny drop,escape", BROKEN).assert(1, "--deny");
+    folder.run("--schema list.dtd --strict", VALID.replace("<item>", "<item a='1'>")).assert(1, "--strict");
+    folder.run("--deny dorp", BROKEN).assert(2, "expected one of escape");
+    folder.run("--keep a,b", BROKEN).assert(2, "not the name");
+    folder.write("x.toml", "[policy.a]\nstrict = true\ndeny = ['escape']\nkeep = ['name']");
+    folder.run("--config x.toml --deny drop", BROKEN).assert(1, "`escape`");
+    folder.write("x.toml", "[policy.a]\ndeny = ['map']");
+    folder.run("--config x.toml", BROKEN).assert(2, "line 2");
+}
+
+#[test]
+fn a_diff_takes_the_place_of_the_document() {
+    let folder = Folder::new();
+    let hunk = "@@ -1,3 +1,3 @@\n <list>\n-<item><name>R&D</name><price>4</price></item>\n\
+                +<item><name>R&amp;D</name><price>4</price></item>\n </list>\n";
+    let expected = format!("--- broken.xml\n+++ broken.xml\n{hunk}");
+    folder.write("none.xml", "no XML");
+    assert_eq!(folder.run("--diff valid.xml none.xml broken.xml", "").assert(1, "1 edit").stdout, expected);
+    assert_eq!(folder.run("--diff -o fix.diff broken.xml", "").assert(0, "").stdout, "");
+    assert_eq!((folder.read("fix.diff"), folder.read("broken.xml")), (expected, BROKEN.to_owned()));
+    folder.run("--diff -o broken.xml broken.xml", "").assert(2, "the diff");
+}
+
+#[test]
+#[ignore = "needs patch"]
+fn patch_applies_a_diff() {
+    let items = [
+        "<item><name>é</name><price>1</price></item>\n",
+        "<item>\r\n<name>a</name>\r\n<price>1</price>\r\n</item>\r\n\n\n\n",
+        "<item><name>R&D</name><price>1</price></item>\n",
+        "<item>\n<price>1</price>\n<name>a\nb</name>\n</item>",
+        "<item>\n<name>a</name>\n<hue>\nr\n</hue>\n<price>1</price>\n",
+    ];
+    let (folder, mut rng) = (Folder::new(), fastrand::Rng::with_seed(1));
+    let names: Vec<String> = (0..60).map(|index| format!("in/file {index}.xml")).collect();
+    for name in &names {
+        let body: String = (0..rng.usize(1..12)).map(|_| items[rng.usize(..items.len()).min(rng.usize(..7))]).collect();
+        let [start, end] = [["", "\u{feff}", "junk\n"], ["", "\n", "\njunk"]].map(|ends| ends[rng.usize(..3)]);
+        folder.write(name, format!("{start}<list>\n{body}</list>{end}"));
+    }
+    for flags in ["--out-dir out", "--diff -j 2 -o fix.diff"] {
+        let mut command = folder.command(&format!("-q --schema list.dtd --max-loss 100 {flags}"));
+        assert!(command.args(&names).status().unwrap().success());
+    }
+    let mut patch = std::process::Command::new("patch");
+    let done = patch.args(["-p0", "--fuzz=0", "-i", "fix.diff"]).current_dir(folder.path("")).output().unwrap();
+    let said = String::from_utf8_lossy(&done.stdout);
+    assert!(done.status.success() && !said.contains("offset"), "{said}");
+    names.iter().for_each(|name| assert_eq!(folder.read(name), folder.read(&name.replace("in/", "out/"))));
+}
+
+#[test]
 fn input_that_is_not_xml_is_named() {
     let inputs: [(&[u8], &str); 4] = [
         (b"", "empty"),

@@ -1,9 +1,11 @@
 //! Distances and suggestions, held against a breadth-first search over edits. `XMLREPAIR_SEEDS=1500` tries more seeds.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::io::Cursor;
 
 use fastrand::Rng;
 use serde_json::Value;
+use xmlrepair::{Options, Schema, query};
 
 use crate::support::command::Folder;
 use crate::support::dtd::Dtd;
@@ -125,12 +127,15 @@ fn random_case(seed: u64, has_types: bool) -> (String, Vec<Token>) {
     (dtd, tokens)
 }
 
-fn each_case(test: impl Fn(&Folder, &Dtd, &[Token], &str)) {
-    let text = std::env::var("XMLREPAIR_SEEDS").unwrap_or("40".to_owned());
+fn seeds(default: &str) -> std::ops::Range<u64> {
+    let text = std::env::var("XMLREPAIR_SEEDS").unwrap_or(default.to_owned());
     let (from, to) = text.split_once("..").unwrap_or(("0", &text));
+    from.parse().unwrap()..to.parse().unwrap()
+}
+
+fn each_case(test: impl Fn(&Folder, &Dtd, &[Token], &str)) {
     let folder = Folder::new();
-    for (seed, has_types) in (from.parse().unwrap()..to.parse().unwrap()).flat_map(|seed| [(seed, false), (seed, true)])
-    {
+    for (seed, has_types) in seeds("40").flat_map(|seed| [(seed, false), (seed, true)]) {
         let (dtd, tokens) = random_case(seed, has_types);
         typed::write(&folder, "t", &dtd);
         test(&folder, &Dtd::parse(&dtd), &tokens, &format!("seed {seed}: {dtd} {}", write(&tokens)));
@@ -208,7 +213,7 @@ fn mends(dtd: &Dtd, tokens: &[Token], edits: &[NameEdit], inserts: usize) -> boo
 
 #[test]
 fn the_edits_per_name_work_and_no_fewer_do() {
-    let mut all: Vec<NameEdit> = DECLARED.map(|name| ("wrap", name, "")).to_vec();
+    let mut all = DECLARED.map(|name| ("wrap", name, "")).to_vec();
     for name in ["a", "b", "c", "u"] {
         all.extend([("unwrap", name, ""), ("text", name, "")]);
         all.extend(DECLARED.into_iter().filter(|&new| new != name).map(|new| ("rename", name, new)));
@@ -226,7 +231,7 @@ fn the_edits_per_name_work_and_no_fewer_do() {
         };
         let edits: Vec<_> = answer["edits"].as_array().unwrap().iter().map(known).collect();
         assert!(answer["distance"] == edits.len() && mends(dtd, tokens, &edits, 6), "{case} {answer}");
-        let mut sets: Vec<Vec<NameEdit>> = vec![vec![]];
+        let mut sets = vec![vec![]];
         for _ in 0..edits.len() {
             assert_eq!(sets.iter().find(|set| mends(dtd, tokens, set, 2)), None, "{case} {answer}");
             let larger = |set: &Vec<NameEdit>| -> Vec<Vec<NameEdit>> {
@@ -303,4 +308,86 @@ fn among_equal_edits_none_is_taken_that_needs_a_declaration() {
     let folder = with_dtd(dtd, &["b"]);
     let done = folder.run("--schema t.dtd --costs unit", "<r><odd/><odd>1</odd></r>").assert(0, "2 edits");
     assert_eq!(done.stdout, "<r><b>1</b></r>");
+}
+
+/// A RELAX NG schema with three namespaces, attributes, a typed value and at times a wildcard.
+fn schema_with_namespaces(rng: &mut Rng) -> String {
+    let mut text = "default namespace = 'urn:main:1' namespace p = 'urn:part:1' namespace n = ''".to_owned();
+    text += pick(rng, &[" start = a", " start = a | b"]);
+    for (label, name) in [("a", "a"), ("b", pick(rng, &["b", "p:b", "n:b"])), ("c", "c"), ("d", "p:d")] {
+        let size = "attribute size { xsd:int }";
+        let attribute = pick(rng, &["empty", "empty", size, "attribute size { xsd:int }?", "attribute p:k { text }"]);
+        let mut part = || [pick(rng, &["a", "b", "c", "d"]), pick(rng, &["", "", "?", "*", "+"])].concat();
+        let (x, y) = (part(), part());
+        let models = [format!("{x}, {y}"), format!("{x} | {y}"), format!("w*, {x}"), "mixed { c* }".to_owned(), x];
+        let content = if label < "c" { &models[rng.usize(..5)] } else { pick(rng, &["empty", "text", "xsd:int"]) };
+        text += &format!("\n{label} = element {name} {{ {attribute}, ({content}) }}");
+    }
+    let wildcard = "element * - (a | b | c | p:* | n:b) { attribute * { text }*, mixed { w* } }";
+    text + "\nw = " + pick(rng, &["element w { empty }", wildcard])
+}
+
+fn element_with_namespaces(rng: &mut Rng, name: &str, declarations: &str, left: &mut u8) -> String {
+    let attribute = pick(rng, &["", "", "", "", " size='1'", " size='x'", " Size='1'", " p:k='v'", " z='a b'"]);
+    let mut content = String::new();
+    while *left > 0 && rng.u8(..3) > 0 {
+        *left -= 1;
+        let child = pick(rng, &["a", "b", "c", "c", "p:b", "p:d", "p:d", "u"]);
+        let own = pick(rng, &[" xmlns=''", " xmlns='urn:main:1'", " xmlns='urn:other'"]);
+        content += &match rng.u8(..8) {
+            0 | 1 => pick(rng, &["t", "7"]).to_owned(),
+            2 => element_with_namespaces(rng, child, own, left),
+            _ => element_with_namespaces(rng, child, "", left),
+        };
+    }
+    format!("<{name}{declarations}{attribute}>{content}</{name}>")
+}
+
+/// The distance, after asserting that `check -k` accepts at it and not below.
+fn agreed_distance(schema: &str, options: &Options, document: &str) -> Option<u32> {
+    let case = format!("{:?}\n{schema}\n{document}", options.costs);
+    let schema = Schema::from_memory("t.rnc", schema, &HashMap::new()).ok()?;
+    let distance = query::distance(&schema, options, document.as_bytes()).ok()?.exact()? as u32;
+    let is_within = |budget| query::is_within(&schema, options, Cursor::new(document), budget).unwrap();
+    assert!(is_within(distance) && !distance.checked_sub(1).is_some_and(is_within), "{distance}: {case}");
+    Some(distance)
+}
+
+#[test]
+fn check_accepts_exactly_from_the_distance_on() {
+    let agrees = |&seed: &u64| {
+        let (rng, mut options) = (&mut Rng::with_seed(seed), Options::default());
+        options.costs = pick(rng, &["unit", "unit", "rename=1,insert=2,delete=2"]).parse().unwrap();
+        let main = pick(rng, &[" xmlns='urn:main:1'", " xmlns='urn:main:1'", " xmlns='urn:main:2'", ""]);
+        let part = pick(rng, &[" xmlns:p='urn:part:1'", " xmlns:p='urn:part:1'", " xmlns:p='urn:part:2'", ""]);
+        let root = pick(rng, &["a", "a", "b", "u"]);
+        let document = element_with_namespaces(rng, root, &[main, part].concat(), &mut 4);
+        agreed_distance(&schema_with_namespaces(rng), &options, &document).is_some()
+    };
+    // The other schemas have no valid document.
+    assert!(2 * seeds("300").filter(agrees).count() > seeds("300").count());
+}
+
+#[test]
+fn a_missing_namespace_is_mended_and_not_hidden_under_a_wildcard() {
+    let schema = "default namespace d = 'urn:d' start = element doc { element meta { any* }?, element p { text }* }
+                  any = element * - d:* { attribute * { text }*, mixed { any* } }";
+    let document = format!("<doc>{}</doc>", "<p><link to='u'>b</link></p>".repeat(3));
+    assert_eq!(agreed_distance(schema, &Options::default(), &document), Some(4));
+}
+
+#[test]
+fn filler_in_an_empty_element_is_one_edit() {
+    let folder = with_dtd("<!ELEMENT r (e*)> <!ELEMENT e EMPTY>", &[]);
+    for document in ["<r> <e> </e> </r>", "<r><e><!--c--></e></r>"] {
+        assert_eq!(folder.run("distance -s t.dtd", document).stdout, "1\n");
+        assert_eq!([0, 1].map(|k| folder.run(&format!("check -s t.dtd -k {k}"), document).code), [1, 0]);
+    }
+}
+
+#[test]
+fn a_forbidden_edit_does_not_lower_the_distance() {
+    let folder = with_dtd("<!ELEMENT r (b)>", &["b"]);
+    let distance = |flags| folder.run(&format!("distance -s t.dtd --root r {flags}"), "<r><u>t</u></r>").stdout;
+    assert_eq!([distance(""), distance("--deny rename")], ["1\n", "2\n"]);
 }

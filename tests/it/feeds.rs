@@ -1,12 +1,11 @@
 //! Live input, runs of documents and quarantine, through the real binary.
 
-use std::io::{Read, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::process::{Child, Command, Stdio};
-use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
 
-use crate::support::command::{BROKEN, DTD, Folder, VALID};
-use crate::support::dtd::Dtd;
+use crate::support::command::{BROKEN, Folder, VALID};
+use crate::support::running::Running;
 
 const DECLARATION: &str = "<?xml version=\"1.0\"?>\n";
 const PRICELESS: &str = "<item><name>free</name></item>";
@@ -17,64 +16,6 @@ fn item(name: &str) -> String {
 
 fn append(folder: &Folder, name: &str, text: &str) {
     std::fs::File::options().append(true).open(folder.path(name)).unwrap().write_all(text.as_bytes()).unwrap();
-}
-
-/// A run whose standard input stays open.
-struct Running {
-    child: Child,
-    pieces: Receiver<Vec<u8>>,
-    output: String,
-}
-
-impl Running {
-    fn start(folder: &Folder, arguments: &str) -> Running {
-        let mut child = folder.command(arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-        let (mut stdout, (sender, pieces)) = (child.stdout.take().unwrap(), channel());
-        std::thread::spawn(move || {
-            let mut buffer = [0; 4096];
-            while let Ok(length @ 1..) = stdout.read(&mut buffer) {
-                let _ = sender.send(buffer[..length].to_vec());
-            }
-        });
-        Running { child, pieces, output: String::new() }
-    }
-
-    fn send(&mut self, text: &str) {
-        self.child.stdin.as_mut().unwrap().write_all(text.as_bytes()).unwrap();
-    }
-
-    /// The time limit only keeps a failure from hanging the suite.
-    #[track_caller]
-    fn expect(&mut self, text: &str) {
-        while !self.output.contains(text) {
-            let Ok(piece) = self.pieces.recv_timeout(Duration::from_secs(20)) else {
-                panic!("no {text} in {}", self.output)
-            };
-            self.output += &String::from_utf8_lossy(&piece);
-        }
-    }
-
-    fn signal(&mut self, name: &str) -> Option<i32> {
-        assert!(
-            Command::new("sh").args(["-c", &format!("kill -{name} {}", self.child.id())]).status().unwrap().success()
-        );
-        self.output.extend(self.pieces.iter().map(|piece| String::from_utf8(piece).unwrap()));
-        self.child.wait().unwrap().code()
-    }
-
-    #[track_caller]
-    fn ends_valid(&mut self, signal: &str, items: usize) {
-        assert_eq!(self.signal(signal), Some(0));
-        assert_eq!(Dtd::parse(DTD).validate(self.output.as_bytes()), Ok(()), "{}", self.output);
-        assert_eq!(self.output.matches("<item>").count(), items, "{}", self.output);
-    }
-}
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        let _ = self.child.kill();
-        let _ = self.child.wait();
-    }
 }
 
 #[test]
@@ -153,18 +94,43 @@ fn a_restarted_file_is_a_new_document_under_multi() {
     }
 }
 
-#[test]
-fn an_interrupted_repair_of_a_file_leaves_the_old_one() {
-    let folder = Folder::new();
-    let input = format!("<list>{}</list>", item("R&D").repeat(50_000));
-    folder.write("big.xml", &input);
-    // Nobody reads the narration until the signal is sent, so the run cannot end before it.
+/// A repair in place that cannot end until someone reads its narration.
+fn held_up(folder: &Folder, input: &str) -> Child {
+    folder.write("big.xml", input);
     let mut child = folder.command("-v --window 4K --in-place big.xml").stderr(Stdio::piped()).spawn().unwrap();
     child.stderr.as_mut().unwrap().read_exact(&mut [0]).unwrap();
-    Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap();
-    assert_eq!(child.wait_with_output().unwrap().status.code(), Some(3));
-    assert!(folder.read("big.xml") == input);
-    assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 4);
+    child
+}
+
+fn kill(child: &Child, signals: &str) {
+    let script = format!("for name in {signals}; do kill -$name {}; done", child.id());
+    Command::new("sh").args(["-c", &script]).status().unwrap();
+}
+
+#[test]
+fn an_interrupted_repair_of_a_file_leaves_the_old_one() {
+    let input = format!("<list>{}</list>", item("R&D").repeat(50_000));
+    for signals in ["INT", "TERM INT"] {
+        let folder = Folder::new();
+        let child = held_up(&folder, &input);
+        kill(&child, signals);
+        assert_eq!(child.wait_with_output().unwrap().status.code(), Some(3));
+        assert!(folder.read("big.xml") == input);
+        assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 4);
+    }
+}
+
+#[test]
+fn a_later_signal_kills_a_run_that_cannot_end() {
+    let folder = Folder::new();
+    let mut child = held_up(&folder, &format!("<list>{}</list>", item("R&D").repeat(50_000)));
+    // The narration gets the time to fill its pipe.
+    let ending = (0..300).find_map(|_| {
+        std::thread::sleep(Duration::from_millis(200));
+        kill(&child, "TERM");
+        child.try_wait().unwrap()
+    });
+    assert!(!ending.unwrap().success());
 }
 
 #[test]
@@ -233,4 +199,98 @@ fn nothing_carries_over_from_one_file_to_the_next() {
     folder.write("again.xml", BROKEN);
     folder.run("--schema list.dtd --max-edits 1 --out-dir out broken.xml empty.xml again.xml", "").assert(1, "empty");
     assert_eq!([folder.read("out/broken.xml"), folder.read("out/again.xml")], [VALID; 2]);
+}
+
+fn rotate(folder: &Folder, to: &str, content: impl AsRef<[u8]>) {
+    std::fs::rename(folder.path("feed"), folder.path(to)).unwrap();
+    folder.write("feed", content);
+}
+
+#[test]
+fn each_file_of_a_feed_has_its_own_encoding() {
+    let folder = Folder::new();
+    let file = |label: &str, name: &[u8]| {
+        [
+            format!("<?xml version='1.0' encoding='{label}'?><list><item><name>").as_bytes(),
+            name,
+            b"</name><price>1</price></item>",
+        ]
+        .concat()
+    };
+    let files = [file("ISO-8859-1", b"\xA3 1"), file("ISO-8859-2", b"\xA3\xF3d\xBC"), file("UTF-8", "é".as_bytes())];
+    folder.write("feed", &files[0]);
+    let mut run = Running::start(&folder, "--schema list.dtd --follow feed --release record --log log");
+    for (at, name) in ["£ 1", "Łódź", "é"].into_iter().enumerate() {
+        run.expect(name);
+        files.get(at + 1).into_iter().for_each(|next| rotate(&folder, &format!("feed.{at}"), next));
+    }
+    run.ends_valid("TERM", 3);
+    assert_eq!(folder.run("undo --log log", &run.output).assert(0, "").bytes, files.concat());
+}
+
+#[test]
+fn markup_that_a_crash_tore_does_not_swallow_the_next_file() {
+    for torn in ["<price>12.", "<pri", "<price a='1", "<price><![CDATA[1", "<!-- a", "<?p a"] {
+        let folder = Folder::new();
+        folder.write("feed", format!("{DECLARATION}<list>{}<item><name>torn</name>{torn}", item("a")));
+        let mut run = Running::start(&folder, "--schema list.dtd --follow feed --release record --quarantine held");
+        run.expect(">a<");
+        let closers = "<![CDATA[c]]><!-- --><?p?>";
+        rotate(&folder, "feed.1", format!("{DECLARATION}<list>{}{}", item("b"), item(closers)));
+        run.expect(closers);
+        run.ends_valid("TERM", 3);
+        assert!(!run.output.contains("torn") && folder.read("held").contains("torn"), "{torn}: {}", run.output);
+    }
+}
+
+#[test]
+fn files_that_come_and_go_while_the_output_is_blocked_are_read() {
+    let folder = Folder::new();
+    folder.write("feed", format!("<list>{}", item("first").repeat(20_000)));
+    let mut command = folder.command("--schema list.dtd --root list --follow feed --release record");
+    let mut child = command.stdout(Stdio::piped()).spawn().unwrap();
+    let mut stdout = BufReader::new(child.stdout.take().unwrap());
+    BufRead::fill_buf(&mut stdout).unwrap();
+    for (at, name) in ["second", "third", "last"].into_iter().enumerate() {
+        std::thread::sleep(std::time::Duration::from_millis(15));
+        rotate(&folder, &format!("feed.{at}"), item(name));
+    }
+    let pieces = BufRead::split(stdout, b'<').map(|piece| String::from_utf8(piece.unwrap()).unwrap());
+    let mut names = pieces
+        .filter(|piece| piece.starts_with("name>") && piece != "name>first")
+        .take_while(|name| name != "name>last");
+    assert_eq!(names.by_ref().collect::<Vec<_>>(), ["name>second", "name>third"]);
+    child.kill().and_then(|()| child.wait()).unwrap();
+}
+
+#[test]
+fn a_live_run_tells_its_losses_before_it_ends() {
+    let folder = Folder::new();
+    folder.write("feed", format!("<list>{}{}", item("a").replace("</item>", "<zz>x</zz></item>"), item("b")));
+    let mut command = folder.command("--schema list.dtd --follow feed -o out");
+    let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
+    let line = BufRead::lines(BufReader::new(child.stderr.take().unwrap())).next().unwrap().unwrap();
+    child.kill().and_then(|()| child.wait()).unwrap();
+    assert!(line.contains("new losses: 1 drop; dropped `zz`"), "{line}");
+}
+
+#[test]
+fn the_budgets_hold_outside_the_records_too() {
+    let (folder, input) = (Folder::new(), format!("<name>x</name>{}{}", item("one"), item("two")));
+    for flags in ["--max-loss 0", "--strict", ""] {
+        let done = folder.run(&format!("--schema list.dtd --quarantine held {flags}"), &input);
+        assert!(done.code == 1 || done.stdout.contains("two") || folder.read("held").contains("two"), "{done:?}");
+    }
+}
+
+#[test]
+fn a_requeued_record_has_its_entities_and_stays_cut() {
+    let folder = Folder::new();
+    let flags = "--schema list.dtd --quarantine held --max-loss 0";
+    folder.run(flags, format!("<list>{}<item><name>cut</name><price>1", item("a")));
+    let declaring = "<!DOCTYPE list [<!ENTITY pub 'Penguin'>]>";
+    folder.run(flags, format!("{declaring}<list>{}</list>", item("&pub;").replace("</item>", "<zz>x</zz></item>")));
+    let again = folder.run("requeue held", "").assert(0, "2 documents").stdout;
+    let output = folder.run("--schema list.dtd --multi --max-loss 100", again).assert(0, "").stdout;
+    assert!(output.contains(declaring) && output.contains("&pub;") && !output.contains("cut"), "{output}");
 }

@@ -99,3 +99,16 @@ fn limits_can_stand_in_a_policy_and_must_be_known() {
     folder.run("--limit width=2", "").assert(2, "depth, name");
     folder.run("--limit depth=0", "").assert(2, "above 0");
 }
+
+#[test]
+fn a_nest_of_unknown_tags_is_refused_at_the_depth_limit() {
+    let schema = xmlrepair::Schema::from_dtd("<!ELEMENT r (a*)> <!ELEMENT a EMPTY>").unwrap();
+    let mut options = xmlrepair::Options::default();
+    (options.limits.depth, options.max_loss) = (20_000, Some(100.0));
+    let repair =
+        |tags: &str| xmlrepair::repair(&schema, &options, format!("<r>{}</r>", tags.repeat(21_000)).as_bytes());
+    for tags in ["<x>", "<x y='1'>t"] {
+        assert_eq!(repair(tags).unwrap_err().kind(), xmlrepair::ErrorKind::Limit, "{tags}");
+    }
+    assert_eq!(repair("<x><a></a>").unwrap().1.edits, 21_000);
+}

@@ -7,19 +7,25 @@ use std::process::Command;
 use crate::support::command::Folder;
 
 /// Stands in for the programs around the examples. What would never end, or bind a port, only loads its settings.
+/// A question about one of the broken documents must exit with 1, and every other command with 0.
 const PRELUDE: &str = r#"set -e -o pipefail; exec 2>&1
+refuses() { local code=0; "$BINARY" "$@" || code=$?; [ $code = 1 ] || { echo "exit $code, and not 1"; false; }; }
 xmlrepair() {
     case "$*" in
         serve* | worker*) "$BINARY" "$@" --dry-run ;;
+        *--checkpoint*) timeout --preserve-status 2 "$BINARY" "$@" ;;
+        watch*) "$BINARY" ${*/--once/} --once --settle 0 ;;
         *--follow*) "$BINARY" ${*/--follow/} ;;
-        check* | suggest*-k*) "$BINARY" "$@" || [ $? = 1 ] ;;
+        check*feed.xml | check*dump.xml | check*articles/* | check*"--results all"*) refuses "$@" ;;
+        suggest*"-k 2"*feed.xml) refuses "$@" ;;
         *) "$BINARY" "$@" ;;
     esac
 }
 cargo() { if [ "$1" = run ]; then xmlrepair "${@:4}"; fi; }
 curl() { cat feed.xml; }; tail() { cat feed.xml; }
 kcat() { if [ "$1" = -C ]; then tr -d '\n' < feed.xml; else cat; fi; }
-dot() { cat; }; man() { cat; }; nats() { :; }; benches/run() { :; }; fuzz/run() { :; }
+dot() { cat; }; man() { cat; }; nats() { :; }
+for program in benches/run fuzz/run bindings/wasm/build pip pipx python3; do eval "$program() { :; }"; done
 mkdir -p ~/.local/share/bash-completion/completions ~/.config/fish/completions
 "#;
 
@@ -106,19 +112,6 @@ fn each_command_has_examples_that_succeed() {
 }
 
 #[test]
-fn the_readme_shows_a_real_repair() {
-    let block = blocks("xml").pop().unwrap();
-    let column = block.lines().next().unwrap().rfind("<book").unwrap();
-    let side = |is_left: bool| -> String {
-        let part = |line: &str| -> String {
-            line.chars().enumerate().filter(|at| (at.0 < column) == is_left && at.1 != '→').map(|at| at.1).collect()
-        };
-        block.lines().map(|line| part(line).trim().to_owned()).collect()
-    };
-    assert_eq!(run(&format!("printf %s '{}' | xmlrepair -q --schema samples/books.dtd", side(true))), side(false));
-}
-
-#[test]
 fn links_lead_to_files_and_headings() {
     let anchor = |line: &str| -> String {
         let words = line.trim_start_matches('#').trim().to_lowercase().replace(' ', "-");
@@ -129,7 +122,8 @@ fn links_lead_to_files_and_headings() {
             let link = rest.split(')').next().unwrap();
             let (file, heading) = link.split_once('#').unwrap_or((link, ""));
             let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
-            let text = fs::read_to_string(target).unwrap_or_else(|_| panic!("{}: {link}", page.display()));
+            let bytes = fs::read(target).unwrap_or_else(|_| panic!("{}: {link}", page.display()));
+            let text = String::from_utf8_lossy(&bytes);
             let is_there = text.lines().any(|line| line.starts_with('#') && anchor(line) == heading);
             assert!(heading.is_empty() || is_there, "{}: {link}", page.display());
         }

@@ -20,7 +20,9 @@ fn a_default_does_not_speak_for_a_bad_value() {
         "<r><id>1</id></r>",
         "would count as \"isbn\"",
     );
-    assert_repairs("s.dtd", dtd, "<r v='c'><id>1</id></r>", "<r><id>1</id></r>", "drop v=");
+    let folder = Folder::new();
+    folder.write("s.dtd", dtd);
+    folder.run("--schema s.dtd", "<r v='c'><id>1</id></r>").assert(1, "would count as \"a\"");
 }
 
 #[test]
@@ -50,9 +52,17 @@ fn a_foreign_element_goes_into_the_container_for_those() {
 }
 
 #[test]
-fn a_wrapper_that_is_a_guess_is_called_one() {
-    let dtd = "<!ELEMENT r (net-total?, total?, sum?)> <!ELEMENT net-total (n)> <!ELEMENT total (n)> <!ELEMENT sum (n)> <!ELEMENT n EMPTY>";
-    assert_repairs("s.dtd", dtd, "<r><n/></r>", "<r><total><n/></total></r>", "a guess, since `net-total` or `sum`");
+fn a_wrapper_needs_evidence_and_a_guess_names_its_rival() {
+    let dtd = "<!ELEMENT l (r*)> <!ELEMENT r (net?, total?, sum?)> <!ELEMENT net (n)> <!ELEMENT total (n)> <!ELEMENT sum (n)> <!ELEMENT n EMPTY>";
+    assert_repairs("s.dtd", dtd, "<l><r><n/></r></l>", "<l><r></r></l>", "drop `n`");
+    let usual = "<r><total><n/></total></r>";
+    assert_repairs(
+        "s.dtd",
+        dtd,
+        &format!("<l><r><n/></r>{usual}</l>"),
+        &format!("<l>{usual}{usual}</l>"),
+        "`net` or `sum` could hold it too",
+    );
 }
 
 #[test]
@@ -78,7 +88,7 @@ fn a_long_run_of_records_without_their_tags_is_grouped_alike_throughout() {
         let record = format!("<t>a</t>{}", "\n<p>b</p>".repeat(prices));
         let [input, expected] =
             [format!("\n{record}"), format!("\n<e>{record}</e>")].map(|one| format!("<r>{}</r>", one.repeat(count)));
-        assert_repairs("s.dtd", dtd, &input, &expected, &format!(": {count} edits\n"));
+        assert_repairs("s.dtd", dtd, &input, &expected, &format!(": {count} edits"));
     }
 }
 

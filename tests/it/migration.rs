@@ -25,12 +25,12 @@ fn compiled(folder: &Folder) -> Vec<u8> {
 }
 
 /// A plan with a right checksum, in whose sections `old` is replaced.
-fn altered(plan: &[u8], old: &str, new: &str) -> Vec<u8> {
-    let mut sections = String::new();
-    flate2::read::DeflateDecoder::new(&plan[23..]).read_to_string(&mut sections).unwrap();
-    assert!(sections.contains(old), "{old}");
+fn altered(plan: &[u8], old: impl AsRef<[u8]>, new: impl AsRef<[u8]>) -> Vec<u8> {
+    let (mut sections, old) = (Vec::new(), old.as_ref());
+    flate2::read::DeflateDecoder::new(&plan[23..]).read_to_end(&mut sections).unwrap();
+    let at = memchr::memmem::rfind(&sections, old).unwrap_or_else(|| panic!("{}", old.escape_ascii()));
     let mut encoder = flate2::write::DeflateEncoder::new(Vec::new(), flate2::Compression::fast());
-    encoder.write_all(sections.replacen(old, new, 1).as_bytes()).unwrap();
+    encoder.write_all(&[&sections[..at], new.as_ref(), &sections[at + old.len()..]].concat()).unwrap();
     let packed = encoder.finish().unwrap();
     [&plan[..19], &crc32fast::hash(&packed).to_le_bytes(), &packed].concat()
 }
@@ -140,8 +140,8 @@ fn a_plan_works_without_its_sources() {
 #[test]
 fn other_tables_are_rebuilt_and_unknown_sections_skipped() {
     let folder = sample();
-    let plan = altered(&compiled(&folder), "tables-version 1\n1", "later 2\n{}tables-version 1\n0");
-    folder.write("plan.vpt", altered(&plan, "\"states\"", "\"things\""));
+    let plan = altered(&compiled(&folder), "tables-version 1\n2", "later 2\n{}tables-version 1\n0");
+    folder.write("plan.vpt", altered(&plan, "\x04cost", "\x7Fcost"));
     assert_eq!(folder.run("--schema plan.vpt", OLD).assert(0, "").stdout, folder.run(PAIR, OLD).stdout);
 }
 
@@ -156,8 +156,8 @@ fn a_damaged_plan_is_refused() {
         (flipped(plan.len() / 2), "damaged"),
         (plan[..17].to_vec(), "damaged"),
         (plan[..plan.len() - 1].to_vec(), "damaged"),
-        (altered(&plan, "\"label\":4294967295", "\"label\":4294967294"), "out of the tables"),
-        (altered(&plan, "[\"\",\"cost\"]", "[\"\",\"name\"]"), "names are out of order"),
+        (altered(&plan, b"\xFF\xFF\xFF\xFF\x0F", b"\xFE\xFF\xFF\xFF\x0F"), "out of the tables"),
+        (altered(&plan, "\x04cost", "\x04name"), "names are out of order"),
         (altered(&plan, "target ", "target 99"), "cut short"),
     ] {
         folder.write("plan.vpt", bytes);

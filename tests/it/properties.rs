@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use fastrand::Rng;
-use xmlrepair::{Costs, Missing, Options, Schema};
+use xmlrepair::{Costs, Edit, EditKind, Grade, Missing, Options, Schema};
 
 use crate::support::dtd::Dtd;
 use crate::support::generate::{self, NAMES, pick};
@@ -67,6 +67,13 @@ impl Trial {
         let (dtd, input) = (self.dtd.as_deref().map(Dtd::parse), &self.input[..]);
         let run = Run::new(&schema, &self.options, [input]);
         run.audit(&schema, dtd.as_ref(), &self.options, input)?;
+        let is_forbidden =
+            |edit: &Edit| self.options.deny.contains(&edit.kind) || (self.options.strict && edit.grade != Grade::Sure);
+        run.ensure(!run.edits.iter().any(is_forbidden), "a forbidden edit was made")?;
+        run.ensure(
+            run.edits.iter().all(|edit| edit.grade != Grade::Guess || edit.rival.is_some()),
+            "a guess has no rival",
+        )?;
         let is_valid = dtd.is_none_or(|dtd| dtd.validate(input).is_ok())
             && tree::parse(input).is_ok_and(|root| self.options.root.as_ref().is_none_or(|name| *name == root.name));
         run.ensure(!is_valid || (run.output == input && run.edits.is_empty()), "valid input was changed or refused")?;
@@ -130,6 +137,16 @@ fn careful_repair_of_structure() {
 #[test]
 fn careful_repair_of_spelling() {
     hold(Damage::Bytes, 50, |_| {});
+}
+
+#[test]
+fn repair_within_restrictions() {
+    hold(Damage::Tree, 25, |trial| {
+        let kinds =
+            [EditKind::Wrap, EditKind::Unwrap, EditKind::Move, EditKind::Drop, EditKind::Fill, EditKind::Rename];
+        (trial.options.strict, trial.options.deny) = (trial.rng.u8(..4) == 0, vec![pick(&mut trial.rng, &kinds)]);
+        trial.options.keep = vec![pick(&mut trial.rng, &NAMES).to_owned()];
+    });
 }
 
 #[test]

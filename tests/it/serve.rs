@@ -4,7 +4,7 @@ use std::io::{ErrorKind, Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
 use std::os::unix::net::UnixStream;
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::support::command::{BROKEN, Folder, VALID};
 use crate::support::daemon::{Daemon, HANG};
@@ -13,10 +13,10 @@ pub const ITEM: &str = "<item><name>a</name><price>4</price></item>";
 pub const HOPELESS: &str = "<item><name>&&&</name><price>4</price></item>";
 
 pub struct Server {
-    daemon: Daemon,
+    pub daemon: Daemon,
     /// The raw ones come first.
     pub addresses: Vec<String>,
-    folder: Folder,
+    pub folder: Folder,
 }
 
 impl Server {
@@ -30,7 +30,7 @@ impl Server {
         Server::within(folder, "--config x.toml")
     }
 
-    fn within(folder: Folder, flags: &str) -> Server {
+    pub fn within(folder: Folder, flags: &str) -> Server {
         let daemon = Daemon::start(folder.command(&format!("serve {flags}")));
         let mut server = Server { daemon, addresses: Vec::new(), folder };
         while let Some(address) = server.daemon.logged("")["address"].as_str() {
@@ -46,6 +46,21 @@ impl Server {
         // A refusal shows in the next read.
         let _ = stream.write_all(bytes.as_ref());
         stream
+    }
+
+    /// What `/metrics` says at the last address.
+    pub fn metrics(&self) -> String {
+        let mut stream = TcpStream::connect(self.addresses.last().unwrap()).unwrap();
+        stream.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
+        std::io::read_to_string(stream).unwrap()
+    }
+
+    pub fn await_metric(&self, sample: &str) {
+        let started = Instant::now();
+        while !self.metrics().contains(&format!("xmlrepair_{sample}\n")) {
+            assert!(started.elapsed() < HANG, "{sample}: {}", self.metrics());
+            thread::sleep(Duration::from_millis(20));
+        }
     }
 
     /// A stream that is known to be in the middle of its document.
@@ -80,7 +95,7 @@ pub fn expect_reset(mut stream: TcpStream) -> String {
     text
 }
 
-fn die(stream: TcpStream) {
+pub fn die(stream: TcpStream) {
     socket2::SockRef::from(&stream).set_linger(Some(Duration::ZERO)).unwrap();
 }
 
@@ -160,6 +175,22 @@ fn when_one_side_dies_the_other_is_reset() {
 }
 
 #[test]
+fn held_records_go_on_when_the_client_takes_no_more_replies() {
+    let (listener, port) = upstream();
+    let server = Server::start(&format!("--listen 0 --http 0 --upstream {port} --release window --window all"));
+    let mut client = server.send(format!("<list>{ITEM}"));
+    let far = listener.accept().unwrap().0;
+    let mut replies = far.try_clone().unwrap();
+    // The server is then in the middle of a write to the client when that dies.
+    replies.set_write_timeout(Some(Duration::from_millis(300))).unwrap();
+    assert!((0..4096).any(|_| replies.write_all(&[0; 64 << 10]).is_err()));
+    client.write_all(ITEM.as_bytes()).unwrap();
+    die(client);
+    assert_eq!(expect_reset(far), format!("<list>{ITEM}{ITEM}"));
+    assert_eq!(server.daemon.logged("failed")["reason"], "peer");
+}
+
+#[test]
 fn a_reload_keeps_connections_and_a_bad_file_changes_nothing() {
     let config = |more| format!("[policy.p]\nschema='list.dtd'\n{more}\n[[route]]\nname='r'\nlisten='0'\npolicy='p'");
     let server = Server::configured(&config(""));
@@ -183,6 +214,45 @@ fn a_drain_lets_streams_finish_until_a_second_signal() {
     assert_eq!(finish(prompt, "</list>"), "</list>");
     server.daemon.signal("TERM");
     expect_reset(endless);
+    assert!(server.daemon.ends_well());
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_reset_waits_until_a_busy_upstream_has_the_complete_records() {
+    let records = format!("<list>{}", ITEM.repeat(10_000));
+    for reason in ["shutdown", "idle", "over-budget"] {
+        let (listener, port) = upstream();
+        socket2::SockRef::from(&listener).set_recv_buffer_size(16 << 10).unwrap();
+        let flags = if reason == "idle" { "--idle-timeout 3" } else { "--drain-timeout 0" };
+        let server =
+            Server::start(&format!("--listen 0 --http 0 --upstream {port} --max-edits 1 --release record {flags}"));
+        let mut client = server.send(&records);
+        let mut far = listener.accept().unwrap().0;
+        server.await_metric("records_total{route=\"listen\"} 10000");
+        match reason {
+            "shutdown" => server.daemon.signal("TERM"),
+            "over-budget" => client.write_all(HOPELESS.as_bytes()).unwrap(),
+            _ => {}
+        }
+        assert_eq!(server.daemon.logged("failed")["reason"], reason);
+        // Its replies must not stall it either.
+        far.write_all(&vec![0; 16 << 20]).unwrap();
+        assert!(expect_reset(far).starts_with(&records), "{reason}");
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn output_that_is_unread_at_the_exit_is_logged() {
+    let (listener, port) = upstream();
+    socket2::SockRef::from(&listener).set_recv_buffer_size(16 << 10).unwrap();
+    let mut server = Server::start(&format!("--listen 0 --http 0 --upstream {port} --drain-timeout 0"));
+    let _client = server.send(format!("<list>{}", ITEM.repeat(10_000)));
+    server.await_metric("records_total{route=\"listen\"} 10000");
+    server.daemon.signal("TERM");
+    server.daemon.logged("failed");
+    assert!(server.daemon.logged("failed")["cause"].as_str().unwrap().contains("had read all output"));
     assert!(server.daemon.ends_well());
 }
 
@@ -231,5 +301,20 @@ fn the_example_configurations_load() {
             .args(["serve", "--dry-run", "--config", &path])
             .assert()
             .success();
+    }
+}
+
+#[test]
+fn the_commands_of_the_unit_and_the_pod_load() {
+    let read = |name: &str| std::fs::read_to_string(format!("{}/config/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap();
+    let folder = Folder::new();
+    folder.write("xmlrepair.toml", "[policy.p]\n[[route]]\nname='r'\nhttp='0'\npolicy='p'");
+    let (unit, pod) = (read("xmlrepair.service"), read("pod.yaml"));
+    let start = unit.lines().find_map(|line| line.strip_prefix("ExecStart=/usr/local/bin/xmlrepair ")).unwrap();
+    let list = pod.split("args: [").nth(1).unwrap().split(']').next().unwrap();
+    for arguments in
+        [start.replace("/etc/xmlrepair/", ""), list.replace([',', '"'], "").replace("/schemas/feed", "list")]
+    {
+        folder.run(&format!("{arguments} --dry-run"), "").assert(0, "");
     }
 }

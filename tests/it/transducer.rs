@@ -96,7 +96,7 @@ fn input_that_breaks_its_promise_is_reported_and_repaired() {
 }
 
 /// Two DTDs that share most of their declarations.
-fn related(rng: &mut Rng, attributes: bool, has_types: bool) -> (String, String) {
+pub fn related(rng: &mut Rng, attributes: bool, has_types: bool) -> (String, String) {
     let keep = |dtd: String| {
         dtd.lines()
             .filter(|line| attributes || line.starts_with("<!ELEMENT"))
@@ -126,7 +126,7 @@ fn trials() -> impl Iterator<Item = (u64, bool)> {
     seeds().flat_map(|seed| [(seed, false), (seed, true)])
 }
 
-fn is_usable(dtd: &str) -> bool {
+pub fn is_usable(dtd: &str) -> bool {
     let mut options = Options::default();
     options.root = Some(NAMES[0].to_owned());
     typed::load(dtd).is_ok_and(|schema| xmlrepair::Repairer::new(&schema, &options).is_ok())

@@ -15,23 +15,26 @@ use crate::support::nats::{Admin, Servers, eventually};
 const ROUTE: &str = "worker --schema list.dtd --stream RAW --to clean --dead-letter bad";
 const HOPELESS: &str = "no markup at all";
 
-struct Site {
-    admin: Admin,
-    servers: Servers,
-    folder: Folder,
+pub struct Site {
+    pub admin: Admin,
+    pub servers: Servers,
+    pub folder: Folder,
 }
 
 impl Site {
-    fn new(count: usize, config: &str) -> Site {
-        let servers = Servers::start(count, config);
+    pub fn new(count: usize, config: &str) -> Site {
+        Site::on(Servers::start(count, config))
+    }
+
+    pub fn on(servers: Servers) -> Site {
         Site { admin: servers.with_streams(ConnectOptions::new()), servers, folder: Folder::new() }
     }
 
-    fn arguments(&self, flags: &str) -> String {
+    pub fn arguments(&self, flags: &str) -> String {
         format!("{ROUTE} --nats {} {flags}", self.servers.urls())
     }
 
-    fn worker(&self, flags: &str) -> Daemon {
+    pub fn worker(&self, flags: &str) -> Daemon {
         let worker = Daemon::start(self.folder.command(&self.arguments(flags)));
         worker.logged(if flags.contains("--http") { "connected" } else { "ready" });
         worker
@@ -43,7 +46,7 @@ impl Site {
     }
 }
 
-fn header<'a>(message: &'a Message, name: &str) -> &'a str {
+pub fn header<'a>(message: &'a Message, name: &str) -> &'a str {
     message.headers.as_ref().and_then(|headers| headers.get(name)).map_or("", |value| value.as_str())
 }
 
@@ -99,6 +102,7 @@ fn documents_logs_and_dead_letters_go_to_their_subjects() {
     assert!(bad.len() == 1 && bad[0].payload == HOPELESS);
     assert_eq!((header(&bad[0], "Xmlrepair-Reason"), header(&bad[0], "Trace")), ("unrepairable", "t1"));
 
+    assert_eq!(header(&clean[1], "Xmlrepair-Grades"), "sure=1, guess=0, loss=0");
     assert_eq!(header(&edits[0], "Xmlrepair-Source"), header(&clean[1], "Xmlrepair-Source"));
     site.folder.write("log", &edits[0].payload);
     assert_eq!(site.folder.run("undo --log log", &clean[1].payload).assert(0, "").stdout, BROKEN);

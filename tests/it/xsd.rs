@@ -1,6 +1,11 @@
-//! XML Schema, through the command line.
+//! XML Schema. The ignored tests need `xmllint`.
 
+use fastrand::Rng;
+use xmlrepair::{Costs, Missing, Options, Schema};
+
+use crate::properties::seeds;
 use crate::support::command::Folder;
+use crate::support::{damage, generate, tree, xmllint};
 
 const STOCK: &str = include_str!("../../samples/stock.xsd");
 const XSI: &str = "xmlns:i='http://www.w3.org/2001/XMLSchema-instance'";
@@ -14,6 +19,9 @@ fn root(model: &str) -> String {
     format!("<x:element name='r'><x:complexType>{model}</x:complexType></x:element>")
 }
 
+/// Tests a schema's body on contents of its root `r`: first those that are valid, then those that are not.
+type Judge = fn(&str, &[&str], &[&str]);
+
 /// Checks the content of a root `r`, against the schema and against its plan file.
 #[track_caller]
 fn verdicts(body: &str, valid: &[&str], invalid: &[&str]) {
@@ -26,6 +34,17 @@ fn verdicts(body: &str, valid: &[&str], invalid: &[&str]) {
             assert_eq!(done.code, code, "{file}, {content}: {}{}", done.stdout, done.stderr);
         }
     }
+}
+
+#[test]
+fn the_built_in_xml_lang_may_be_empty() {
+    let text = "<x:element name='t'><x:complexType><x:attribute ref='xml:lang'/></x:complexType></x:element>";
+    let import = "<x:import namespace='http://www.w3.org/XML/1998/namespace'/>";
+    let body = format!("{import}{}", root(&format!("<x:sequence>{text}</x:sequence>")));
+    verdicts(&body, &["<t xml:lang=''/>", "<t xml:lang='de-CH'/>"], &["<t xml:lang='d e'/>"]);
+    let folder = Folder::new();
+    folder.write("s.xsd", schema(&body));
+    assert!(folder.run("-s s.xsd", "<r><t xml:lang='de_CH'/></r>").assert(0, "respell").stdout.contains("de-CH"));
 }
 
 fn stock(content: &str) -> String {
@@ -45,44 +64,60 @@ fn the_sample_is_repaired_without_loss() {
     folder.run("check --schema no-extension", done.stdout).assert(0, "");
 }
 
-#[test]
-fn counts_are_not_unrolled() {
+fn counts(judge: Judge) {
     let body = root("<x:sequence><x:element name='a' minOccurs='2' maxOccurs='4000000'/></x:sequence>");
-    verdicts(&body, &["<a/><a/>", "<a/><a>x<b/></a><a/>"], &["<a/>"]);
+    judge(&body, &["<a/><a/>", "<a/><a>x<b/></a><a/>"], &["<a/>"]);
 }
 
 #[test]
-fn wildcards_have_three_modes() {
+fn counts_are_not_unrolled() {
+    counts(verdicts);
+}
+
+fn wildcards(judge: Judge) {
     let body = |mode: &str| {
         root(&format!("<x:sequence><x:any processContents='{mode}'/></x:sequence>"))
             + "<x:element name='n' type='x:int'/>"
     };
-    verdicts(&body("strict"), &["<n>1</n>"], &["<n>x</n>", "<o/>"]);
-    verdicts(&body("lax"), &["<n>1</n>", "<o/>"], &["<n>x</n>", "<o><n>x</n></o>"]);
-    verdicts(&body("skip"), &["<n>x</n>", "<o><n>x</n></o>"], &[""]);
+    judge(&body("strict"), &["<n>1</n>"], &["<n>x</n>", "<o/>"]);
+    judge(&body("lax"), &["<n>1</n>", "<o/>"], &["<n>x</n>", "<o><n>x</n></o>"]);
+    judge(&body("skip"), &["<n>x</n>", "<o><n>x</n></o>"], &[""]);
 }
 
 #[test]
-fn derived_types_stand_in_for_abstract_ones() {
+fn wildcards_have_three_modes() {
+    wildcards(verdicts);
+}
+
+fn derived_types(judge: Judge) {
     let body = root("<x:sequence><x:element ref='a'/></x:sequence>")
         + "<x:element name='a' type='A' nillable='true'/><x:element name='b' type='B' substitutionGroup='a'/>
            <x:complexType name='A' abstract='true'/>
            <x:complexType name='B'><x:complexContent><x:extension base='A'>
              <x:sequence><x:element name='c'/></x:sequence></x:extension></x:complexContent></x:complexType>";
     let valid = ["<b><c/></b>", "<a i:type='B'><c/></a>", "<a i:type='B' i:nil='true'/>"];
-    verdicts(&body, &valid, &["<a/>", "<a i:type='B'/>", "<b i:nil='true'/>"]);
-    verdicts(&body.replace("nillable='true'", "block='substitution'"), &valid[1..2], &valid[..1]);
+    judge(&body, &valid, &["<a/>", "<a i:type='B'/>", "<b i:nil='true'/>"]);
+    judge(&body.replace("nillable='true'", "block='substitution'"), &valid[1..2], &valid[..1]);
 }
 
 #[test]
-fn ids_in_content_and_in_attributes_are_one_set() {
+fn derived_types_stand_in_for_abstract_ones() {
+    derived_types(verdicts);
+}
+
+fn ids(judge: Judge) {
     let body = root(
         "<x:choice maxOccurs='unbounded'><x:element name='id' type='x:ID'/><x:element name='to' type='x:IDREF'/>
          <x:element name='e'><x:complexType><x:attribute name='to' type='x:IDREF'/></x:complexType></x:element>
          </x:choice>",
     );
     let valid = ["<to>a</to><id> a </id>", "<e to='a'/><id>a</id>"];
-    verdicts(&body, &valid, &["<id>a</id><id>a</id>", "<to>a</to>", "<e to='b'/><id>a</id>"]);
+    judge(&body, &valid, &["<id>a</id><id>a</id>", "<to>a</to>", "<e to='b'/><id>a</id>"]);
+}
+
+#[test]
+fn ids_in_content_and_in_attributes_are_one_set() {
+    ids(verdicts);
 }
 
 #[test]
@@ -136,4 +171,53 @@ fn what_cannot_be_honoured_is_named() {
         folder.write("s.xsd", schema(&body));
         folder.run("check --schema s.xsd", "<r/>").assert(2, cause);
     }
+}
+
+/// The output for each content must satisfy xmllint. Invalid content may be refused only for a broken ID, or where the
+/// element to fill in cannot be chosen: for a wildcard, or for an abstract type.
+fn repairs(body: &str, valid: &[&str], invalid: &[&str]) {
+    let folder = Folder::new();
+    folder.write("s.xsd", schema(body));
+    for content in valid.iter().chain(invalid) {
+        let done = folder.run("--schema s.xsd --missing placeholder --max-loss 100", format!("<r {XSI}>{content}</r>"));
+        let may_refuse = content.is_empty() || body.contains("abstract") || body.contains("x:ID");
+        if done.code == 1 && invalid.contains(content) && may_refuse {
+            continue;
+        }
+        xmllint::validate(&folder.path("s.xsd"), &done.assert(0, "").bytes)
+            .unwrap_or_else(|why| panic!("{content}: {why}"));
+    }
+}
+
+#[test]
+#[ignore = "needs xmllint"]
+fn xmllint_accepts_the_repairs_for_each_construct() {
+    [counts, wildcards, derived_types, ids].iter().for_each(|cases| cases(repairs));
+}
+
+#[test]
+#[ignore = "needs xmllint"]
+fn xmllint_accepts_the_repairs_of_seeded_damage() {
+    let folder = Folder::new();
+    folder.write("s.xsd", STOCK);
+    let (path, schema) = (folder.path("s.xsd"), Schema::load(folder.path("s.xsd"), &[]).unwrap());
+    let delivery = "<delivery part='2'><complete>true</complete><arrived>2024-01-01T00:00:00</arrived></delivery>";
+    let valid = stock(&(part("1") + &part("2") + &part("3") + delivery + delivery));
+    assert_eq!(xmllint::validate(&path, valid.as_bytes()), Ok(()));
+    let mut mended = 0;
+    for seed in seeds() {
+        let (rng, mut root) = (&mut Rng::with_seed(seed), tree::parse(valid.as_bytes()).unwrap());
+        (0..rng.usize(1..4)).for_each(|_| damage::tree(rng, &mut root));
+        let mut input = generate::write(rng, &root);
+        (0..rng.usize(..2)).for_each(|_| damage::bytes(rng, &mut input));
+        let mut options = Options::default();
+        options.costs = generate::pick(rng, &[Costs::Careful, Costs::UNIT]);
+        (options.missing, options.max_loss) = (Missing::Placeholder, Some(100.0));
+        let Ok((output, _)) = xmlrepair::repair(&schema, &options, &input) else { continue };
+        xmllint::validate(&path, output.as_bytes()).unwrap_or_else(|why| panic!("seed {seed}: {why}"));
+        mended += usize::from(xmllint::validate(&path, &input).is_err());
+    }
+    // Refusing every document would pass too, and so would a judge that accepts everything.
+    let total = seeds().count();
+    assert!(total < 100 || mended * 2 >= total, "only {mended} of {total} were invalid and then repaired");
 }

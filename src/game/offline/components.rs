@@ -10,7 +10,7 @@ index_type!(
 
 /// What a component can repeat.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) enum Shape {
+pub(super) enum Repetition {
     /// Nothing.
     #[default]
     Trivial,
@@ -24,7 +24,7 @@ pub(super) enum Shape {
 pub(super) struct Component {
     /// Sorted.
     pub(super) states: Vec<StateId>,
-    pub(super) shape: Shape,
+    pub(super) shape: Repetition,
     /// The transitions that come wholly from outside: the state before, and the child unless the move is empty.
     pub(super) entries: Vec<(ComponentId, Option<ComponentId>)>,
     /// What can stand to the left of a child that belongs to this component, any number of times.
@@ -42,24 +42,24 @@ pub(super) struct Components {
 
 impl Components {
     pub(super) fn new(automaton: &Stepwise) -> Self {
-        let (of, count): (Vec<ComponentId>, usize) = partition(&automaton.states);
+        let (of, count) = partition(&automaton.states);
         let mut all: Vec<Component> = (0..count).map(|_| Component::default()).collect();
         for (at, state) in automaton.states.iter().enumerate() {
-            let before: ComponentId = of[at];
+            let before = of[at];
             all[before.index()].states.push(StateId::new(at));
             if let Some(ended) = state.end.map(|end| of[end.index()]).filter(|&ended| ended != before) {
                 all[ended.index()].entries.push((before, None));
             }
             for &(child, next) in &state.moves {
-                let (child, next): (ComponentId, ComponentId) = (of[child.index()], of[next.index()]);
-                let component: &mut Component = &mut all[next.index()];
+                let (child, next) = (of[child.index()], of[next.index()]);
+                let component = &mut all[next.index()];
                 if before == next {
                     component.right.push(child);
-                    component.shape = component.shape.max(Shape::Horizontal);
+                    component.shape = component.shape.max(Repetition::Horizontal);
                 }
                 if child == next {
                     component.left.push(before);
-                    component.shape = Shape::Vertical;
+                    component.shape = Repetition::Vertical;
                 }
                 if before != next && child != next {
                     component.entries.push((before, Some(child)));
@@ -71,7 +71,7 @@ impl Components {
             component.left = sorted(std::mem::take(&mut component.left));
             component.right = sorted(std::mem::take(&mut component.right));
         }
-        let roots: Vec<ComponentId> = sorted(automaton.roots.iter().map(|root| of[root.index()]).collect());
+        let roots = sorted(automaton.roots.iter().map(|root| of[root.index()]).collect());
         Self { all, of, roots }
     }
 
@@ -92,17 +92,17 @@ impl Components {
 /// a content model makes a path as long as itself.
 fn partition(states: &[State]) -> (Vec<ComponentId>, usize) {
     let successors = |at: usize| {
-        let state: &State = &states[at];
+        let state = &states[at];
         state.moves.iter().chain(&state.uses).map(|entry| entry.1).chain(state.end).map(StateId::index)
     };
-    let mut predecessors: Vec<Vec<usize>> = vec![Vec::new(); states.len()];
+    let mut predecessors = vec![Vec::new(); states.len()];
     let mut finished: Vec<usize> = Vec::with_capacity(states.len());
-    let mut seen: Vec<bool> = vec![false; states.len()];
+    let mut seen = vec![false; states.len()];
     for first in 0..states.len() {
         if std::mem::replace(&mut seen[first], true) {
             continue;
         }
-        let mut path: Vec<(usize, _)> = vec![(first, successors(first))];
+        let mut path = vec![(first, successors(first))];
         while let Some((at, rest)) = path.last_mut() {
             let Some(next) = rest.next() else {
                 finished.push(*at);
@@ -115,13 +115,13 @@ fn partition(states: &[State]) -> (Vec<ComponentId>, usize) {
             }
         }
     }
-    let mut of: Vec<Option<ComponentId>> = vec![None; states.len()];
+    let mut of = vec![None; states.len()];
     let mut count: usize = 0;
     for first in finished.into_iter().rev() {
         if of[first].is_some() {
             continue;
         }
-        let mut pending: Vec<usize> = vec![first];
+        let mut pending = vec![first];
         while let Some(at) = pending.pop() {
             if of[at].is_none() {
                 of[at] = Some(ComponentId::new(count));

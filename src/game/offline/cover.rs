@@ -11,7 +11,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::components::{ComponentId, Components, Shape};
+use super::components::{ComponentId, Components, Repetition};
 use super::stepwise::is_subset;
 use super::{Budget, Exhausted};
 use crate::schema::index_type;
@@ -38,7 +38,7 @@ pub(super) struct Fit {
 }
 
 struct Letter {
-    shape: Shape,
+    shape: Repetition,
     hosts: Vec<ComponentId>,
     /// Indexed by component.
     fits: Vec<Fit>,
@@ -49,7 +49,7 @@ pub(super) struct Cover<'a> {
     /// The steps that one pass over the target takes.
     size: usize,
     letters: Vec<Letter>,
-    index: FxHashMap<(Shape, Vec<ComponentId>), LetterId>,
+    index: FxHashMap<(Repetition, Vec<ComponentId>), LetterId>,
     /// The word last matched. The next one often begins the same way, and reuses those rows.
     word: Vec<LetterId>,
     /// For each prefix of that word and each component, where the longest covered suffix of the prefix starts.
@@ -71,7 +71,7 @@ impl<'a> Cover<'a> {
     /// The letter of this shape that exactly the sorted `hosts` take.
     pub(super) fn letter(
         &mut self,
-        shape: Shape,
+        shape: Repetition,
         hosts: &[ComponentId],
         budget: &mut Budget,
     ) -> Result<LetterId, Exhausted> {
@@ -83,16 +83,16 @@ impl<'a> Cover<'a> {
         for (id, component) in self.target.ids().zip(&self.target.all) {
             // The component itself is not in `fits` yet, and so does not count as beneath itself.
             let beneath = |other: &ComponentId| fits.get(other.index()).is_some_and(|fit| fit.anywhere);
-            let host: bool = hosts.binary_search(&id).is_ok();
-            let left: bool = component.left.iter().any(beneath);
-            let right: bool = component.right.iter().any(beneath) || host && shape == Shape::Horizontal;
-            let entering: bool = component.entries.iter().any(|(a, b)| beneath(a) || b.iter().any(beneath));
-            let anywhere: bool = host || left || right || entering;
+            let host = hosts.binary_search(&id).is_ok();
+            let left = component.left.iter().any(beneath);
+            let right = component.right.iter().any(beneath) || host && shape == Repetition::Horizontal;
+            let entering = component.entries.iter().any(|(a, b)| beneath(a) || b.iter().any(beneath));
+            let anywhere = host || left || right || entering;
             // A transition with both operands in the component joins any two of its words.
-            let free: bool = anywhere && component.left.binary_search(&id).is_ok();
+            let free = anywhere && component.left.binary_search(&id).is_ok();
             fits.push(Fit { anywhere, host, left: left || free, right: right || free });
         }
-        let id: LetterId = LetterId::new(self.letters.len());
+        let id = LetterId::new(self.letters.len());
         self.letters.push(Letter { shape, hosts: hosts.to_vec(), fits });
         self.index.insert((shape, hosts.to_vec()), id);
         Ok(id)
@@ -105,10 +105,10 @@ impl<'a> Cover<'a> {
     /// Whether `easy` is sure to be covered wherever `hard` is.
     pub(super) fn is_easier(&self, easy: &[Node], hard: &[Node]) -> bool {
         let replaces = |easy: LetterId, hard: LetterId| -> bool {
-            let (a, b): (&Letter, &Letter) = (&self.letters[easy.index()], &self.letters[hard.index()]);
+            let (a, b) = (&self.letters[easy.index()], &self.letters[hard.index()]);
             easy == hard || a.shape == b.shape && is_subset(&b.hosts, &a.hosts)
         };
-        let mut rest: std::slice::Iter<Node> = hard.iter();
+        let mut rest = hard.iter();
         easy.len() <= hard.len() && easy.iter().all(|node| rest.any(|other| replaces(node.letter, other.letter)))
     }
 
@@ -120,7 +120,7 @@ impl<'a> Cover<'a> {
         budget: &mut Budget,
     ) -> Result<Vec<ComponentId>, Exhausted> {
         budget.spend(word.len() + candidates.len())?;
-        let shared: usize = self.word.iter().zip(word).take_while(|(old, new)| **old == new.letter).count();
+        let shared = self.word.iter().zip(word).take_while(|(old, new)| **old == new.letter).count();
         self.word.truncate(shared);
         self.rows.truncate(shared + 1);
         for node in &word[shared..] {
@@ -130,21 +130,21 @@ impl<'a> Cover<'a> {
     }
 
     fn push(&mut self, letter: LetterId, budget: &mut Budget) -> Result<(), Exhausted> {
-        let end: usize = self.word.len() + 1;
-        let mut row: Vec<usize> = vec![end; self.target.all.len()];
+        let end = self.word.len() + 1;
+        let mut row = vec![end; self.target.all.len()];
         budget.spend(row.len() * 8)?;
         for (id, component) in self.target.ids().zip(&self.target.all) {
-            let fit: Fit = self.fit(letter, id);
+            let fit = self.fit(letter, id);
             if fit.right {
                 row[id.index()] = self.rows[end - 1][id.index()];
             } else if fit.anywhere {
-                let mut start: usize = end - usize::from(fit.host || fit.left);
+                let mut start = end - usize::from(fit.host || fit.left);
                 for &(before, child) in &component.entries {
-                    let middle: usize = child.map_or(end, |child| row[child.index()]);
+                    let middle = child.map_or(end, |child| row[child.index()]);
                     start = start.min(self.rows.get(middle).unwrap_or(&row)[before.index()]);
                 }
                 // The letter fits somewhere, so it has been matched by now and the rest lies in `self.word`.
-                let spare: usize = self.word.iter().take(start).rev().take_while(|&&at| self.fit(at, id).left).count();
+                let spare = self.word.iter().take(start).rev().take_while(|&&at| self.fit(at, id).left).count();
                 budget.spend(component.entries.len() + spare)?;
                 row[id.index()] = start - spare;
             }

@@ -10,8 +10,8 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::components::{ComponentId, Components, Shape};
-use super::stepwise::{Label, State, StateId, Stepwise, is_subset, sorted};
+use super::components::{ComponentId, Components};
+use super::stepwise::{Label, StateId, Stepwise, is_subset, sorted};
 use super::{Budget, Exhausted};
 use crate::schema::names::{NameId, Names};
 
@@ -34,7 +34,7 @@ impl Search {
     }
 
     fn add(&mut self, state: StateId, set: &[StateId], budget: &mut Budget) -> Result<(), Exhausted> {
-        let known: &mut Vec<Set> = self.minimal.entry(state).or_default();
+        let known = self.minimal.entry(state).or_default();
         budget.spend((1 + known.len()) * (1 + set.len()))?;
         if !known.iter().any(|other| is_subset(other, set)) {
             let set: Set = set.into();
@@ -76,12 +76,12 @@ pub(super) struct Runs<'a> {
 
 impl<'a> Runs<'a> {
     pub(super) fn new(source: &'a Stepwise, target: &'a Stepwise, budget: &mut Budget) -> Result<Self, Exhausted> {
-        let mut runs: Self = Self { source, target, trees: Search::default(), blame: FxHashMap::default() };
+        let mut runs = Self { source, target, trees: Search::default(), blame: FxHashMap::default() };
         runs.add_leaves(budget)?;
         while let Some((state, set)) = runs.trees.next() {
             for (next, after, sibling) in runs.steps(state, &set, |_| true, budget)? {
                 if after.is_empty() {
-                    let inherited: Option<Label> = runs.blame(state).or_else(|| runs.blame(sibling?));
+                    let inherited = runs.blame(state).or_else(|| runs.blame(sibling?));
                     runs.blame.entry(next).or_insert(inherited.unwrap_or(source.state(next).label));
                 }
                 runs.trees.add(next, &after, budget)?;
@@ -91,12 +91,12 @@ impl<'a> Runs<'a> {
     }
 
     fn add_leaves(&mut self, budget: &mut Budget) -> Result<(), Exhausted> {
-        let (source, target): (&Stepwise, &Stepwise) = (self.source, self.target);
-        let names: Vec<(NameId, NameId)> = joint_names(&source.grammar.element_names, &target.grammar.element_names);
+        let (source, target) = (self.source, self.target);
+        let names = joint_names(&source.grammar.element_names, &target.grammar.element_names);
         for &start in &source.starts {
             budget.spend(names.len())?;
-            let label: Label = source.state(start).label;
-            let own: Vec<Option<NameId>> = label.map_or(vec![None], |ty| {
+            let label = source.state(start).label;
+            let own = label.map_or(vec![None], |ty| {
                 names.iter().filter(|name| source.grammar.is_named(ty, name.0)).map(|name| Some(name.1)).collect()
             });
             for name in own {
@@ -105,7 +105,7 @@ impl<'a> Runs<'a> {
                     (Some(ty), Some(name)) => target.grammar.is_named(ty, name),
                     (label, name) => label.is_none() && name.is_none(),
                 };
-                let set: Vec<StateId> = sorted(target.starts.iter().copied().filter(matches).collect());
+                let set = sorted(target.starts.iter().copied().filter(matches).collect());
                 if set.is_empty() {
                     self.blame.insert(start, label);
                 }
@@ -140,7 +140,7 @@ impl<'a> Runs<'a> {
         budget: &mut Budget,
         mut visit: impl FnMut(Extension, &mut Budget) -> Result<bool, Exhausted>,
     ) -> Result<bool, Exhausted> {
-        let state: &State = self.source.state(state);
+        let state = self.source.state(state);
         for (transitions, is_child) in [(&state.moves, false), (&state.uses, true)] {
             for &(sibling, next) in transitions {
                 budget.spend(1)?;
@@ -181,17 +181,17 @@ impl<'a> Runs<'a> {
         budget: &mut Budget,
     ) -> Result<Vec<ComponentId>, Exhausted> {
         budget.spend(target.all.len())?;
-        let shape: Shape = source.get(guest).shape;
+        let shape = source.get(guest).shape;
         // Each context is part of one that begins at any state we like. An ended state narrows the target fastest.
-        let states: &[StateId] = &source.get(guest).states;
+        let states = &source.get(guest).states;
         let Some(&first) = states.iter().min_by_key(|&&state| self.source.state(state).moves.len()) else {
             return Ok(Vec::new());
         };
         let mut hosts: Vec<ComponentId> = Vec::new();
         for host in target.ids().filter(|&host| target.get(host).shape >= shape) {
-            let mut search: Search = Search::default();
+            let mut search = Search::default();
             search.add(first, &target.get(host).states, budget)?;
-            let mut alive: bool = true;
+            let mut alive = true;
             while alive && let Some((state, set)) = search.next() {
                 let inside = |next: StateId| source.of(next) == guest;
                 alive = self.each_step(state, &set, inside, budget, |(next, mut after, _), budget| {

@@ -19,7 +19,7 @@ use self::components::Components;
 use self::inclusion::Runs;
 use self::stepwise::Stepwise;
 use crate::automata::budget::{Budget, Exhausted};
-use crate::schema::grammar::{ElementType, Grammar, TypeId};
+use crate::schema::grammar::{ElementType, Grammar};
 use crate::schema::names::NameClass;
 use crate::schema::pattern::PatternId;
 
@@ -40,7 +40,7 @@ pub(crate) enum Offline {
 /// With no `source`, it is every tree over the target's own names. `roots` names the root of the source and of the
 /// target, where not every root of the grammar is meant. A step is about one table lookup.
 pub(crate) fn decide(source: Option<&Grammar>, target: &Grammar, roots: [Option<&str>; 2], steps: usize) -> Offline {
-    let budget: &mut Budget = &mut Budget(steps);
+    let budget = &mut Budget(steps);
     match source {
         Some(source) => compare(source, target, roots, budget),
         // A bounded repair can always rename the root, so the root of the source makes no difference here.
@@ -55,9 +55,9 @@ fn compare(
     roots: [Option<&str>; 2],
     budget: &mut Budget,
 ) -> Result<Offline, Exhausted> {
-    let source: Stepwise = Stepwise::new(source, roots[0], budget)?;
-    let target: Stepwise = Stepwise::new(target, roots[1], budget)?;
-    let runs: Runs = Runs::new(&source, &target, budget)?;
+    let source = Stepwise::new(source, roots[0], budget)?;
+    let target = Stepwise::new(target, roots[1], budget)?;
+    let runs = Runs::new(&source, &target, budget)?;
     if runs.contained() {
         return Ok(Offline::Bounded);
     }
@@ -72,13 +72,13 @@ fn compare(
 /// Its automaton is one component, which a component of the target contains exactly if the target has a run on every
 /// tree. So Proposition 6 needs no code of its own.
 fn unrestricted(target: &Grammar) -> Grammar {
-    let mut grammar: Grammar = Grammar::new(target.naming);
+    let mut grammar = Grammar::new(target.naming);
     grammar.element_names = target.element_names.clone();
-    let any: TypeId = grammar.add_type(NameClass::Union(target.types.iter().map(|ty| ty.name.clone()).collect()));
+    let any = grammar.add_type(NameClass::Union(target.types.iter().map(|ty| ty.name.clone()).collect()));
     grammar.start = grammar.patterns.element(any);
     let has_text = |ty: &ElementType| target.patterns.alphabet(ty.content).iter().any(|step| step.element().is_none());
-    let text: PatternId = if target.types.iter().any(has_text) { PatternId::TEXT } else { PatternId::NOTHING };
-    let item: PatternId = grammar.patterns.choice(&[grammar.start, text]);
+    let text = if target.types.iter().any(has_text) { PatternId::TEXT } else { PatternId::NOTHING };
+    let item = grammar.patterns.choice(&[grammar.start, text]);
     grammar.types[any.index()].content = grammar.patterns.repeat(item, 0, None);
     grammar
 }

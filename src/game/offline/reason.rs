@@ -1,9 +1,9 @@
 //! Says in element names why no bound exists.
 
-use super::components::{Component, ComponentId, Components, Shape};
+use super::components::{ComponentId, Components, Repetition};
 use super::cover::Node;
 use super::inclusion::Runs;
-use super::stepwise::{Label, StateId, Stepwise, sorted};
+use super::stepwise::{Label, StateId, sorted};
 
 /// A list names this many things, and counts the rest.
 const SHOWN: usize = 4;
@@ -14,7 +14,7 @@ pub(super) struct Reasons<'a> {
 }
 
 fn list(mut items: Vec<String>, separator: &str) -> String {
-    let more: usize = items.len().saturating_sub(SHOWN);
+    let more = items.len().saturating_sub(SHOWN);
     items.truncate(SHOWN);
     items.join(separator) + &if more > 0 { format!(" and {more} more") } else { String::new() }
 }
@@ -22,8 +22,8 @@ fn list(mut items: Vec<String>, separator: &str) -> String {
 impl Reasons<'_> {
     /// No component of the target takes this one.
     pub(super) fn homeless(&self, id: ComponentId) -> String {
-        let what: String = self.describe(id);
-        let automaton: &Stepwise = self.runs.source;
+        let what = self.describe(id);
+        let automaton = self.runs.source;
         let operands = self.source.get(id).states.iter().flat_map(|&state| {
             let transitions = automaton.state(state).moves.iter().chain(&automaton.state(state).uses);
             transitions.filter(|entry| self.source.of(entry.1) == id).map(|entry| entry.0)
@@ -39,16 +39,16 @@ impl Reasons<'_> {
 
     /// The target takes each of these, but not in this arrangement.
     pub(super) fn misplaced(&self, word: &[Node], beneath: Option<ComponentId>) -> String {
-        let parts: String = list(word.iter().map(|node| self.describe(node.origin)).collect(), ", then ");
-        let place: String = beneath.map_or(String::new(), |id| format!(" beneath {}", self.describe(id)));
+        let parts = list(word.iter().map(|node| self.describe(node.origin)).collect(), ", then ");
+        let place = beneath.map_or(String::new(), |id| format!(" beneath {}", self.describe(id)));
         format!("the source allows {parts}{place}, each without limit, and the target has no room for them that way")
     }
 
     fn describe(&self, id: ComponentId) -> String {
-        let component: &Component = self.source.get(id);
+        let component = self.source.get(id);
         let label = |state: StateId| -> Label { self.runs.source.state(state).label };
-        let owners: String = self.names(component.states.iter().map(|&state| label(state)).collect());
-        if component.shape == Shape::Vertical {
+        let owners = self.names(component.states.iter().map(|&state| label(state)).collect());
+        if component.shape == Repetition::Vertical {
             return format!("nesting of {owners}");
         }
         let moves = component.states.iter().flat_map(|&state| &self.runs.source.state(state).moves);
@@ -65,7 +65,7 @@ impl Reasons<'_> {
     /// A wildcard has none.
     fn name(&self, label: Label) -> Option<String> {
         let Some(ty) = label else { return Some("text".to_owned()) };
-        let automaton: &Stepwise = self.runs.source;
+        let automaton = self.runs.source;
         automaton.grammar.ty(ty).name.single().map(|_| format!("`{}`", automaton.grammar.type_name(ty)))
     }
 }

@@ -8,8 +8,7 @@ use rustc_hash::FxHashMap;
 use super::{Budget, Exhausted};
 use crate::schema::grammar::{Grammar, TypeId};
 use crate::schema::index_type;
-use crate::schema::names::Names;
-use crate::schema::pattern::{PatternId, Patterns, Step};
+use crate::schema::pattern::{PatternId, Step};
 
 index_type!(
     /// A state of a [`Stepwise`] automaton.
@@ -22,8 +21,15 @@ const STORED: usize = 32;
 /// An element type, or text for `None`.
 pub(super) type Label = Option<TypeId>;
 
-/// A label, the rest of its content model, and whether the last child was text, which no more text can follow.
-type Place = (Label, PatternId, bool);
+/// How far the children of an element have been read.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Progress {
+    label: Label,
+    /// The rest of the content model.
+    pattern: PatternId,
+    /// Whether the last child was text, which no more text can follow.
+    after_text: bool,
+}
 
 #[derive(Debug, Default)]
 pub(super) struct State {
@@ -49,9 +55,9 @@ pub(super) struct Stepwise<'a> {
 
 struct Builder<'a> {
     automaton: Stepwise<'a>,
-    places: FxHashMap<Place, StateId>,
+    known: FxHashMap<Progress, StateId>,
     ended: FxHashMap<Label, StateId>,
-    pending: Vec<(Place, StateId)>,
+    pending: Vec<(Progress, StateId)>,
 }
 
 impl Builder<'_> {
@@ -60,13 +66,13 @@ impl Builder<'_> {
         StateId::new(self.automaton.states.len() - 1)
     }
 
-    fn place(&mut self, place: Place) -> StateId {
-        if let Some(&known) = self.places.get(&place) {
+    fn state(&mut self, progress: Progress) -> StateId {
+        if let Some(&known) = self.known.get(&progress) {
             return known;
         }
-        let id: StateId = self.add(place.0);
-        self.places.insert(place, id);
-        self.pending.push((place, id));
+        let id = self.add(progress.label);
+        self.known.insert(progress, id);
+        self.pending.push((progress, id));
         id
     }
 
@@ -74,10 +80,10 @@ impl Builder<'_> {
         if let Some(&known) = self.ended.get(&label) {
             return known;
         }
-        let content: PatternId = label.map_or(PatternId::EMPTY, |ty| self.automaton.grammar.ty(ty).content);
-        let start: StateId = self.place((label, content, false));
+        let content = label.map_or(PatternId::EMPTY, |ty| self.automaton.grammar.ty(ty).content);
+        let start = self.state(Progress { label, pattern: content, after_text: false });
         self.automaton.starts.push(start);
-        let id: StateId = self.add(label);
+        let id = self.add(label);
         self.ended.insert(label, id);
         id
     }
@@ -85,39 +91,42 @@ impl Builder<'_> {
 
 /// Whether an element of this type can be called `root`, in whatever namespace.
 fn is_called(grammar: &Grammar, ty: TypeId, root: &str) -> bool {
-    let names: &Names = &grammar.element_names;
+    let names = &grammar.element_names;
     grammar.type_name(ty) == root || grammar.is_named(ty, names.find("", root))
 }
 
 impl<'a> Stepwise<'a> {
     pub(super) fn new(grammar: &'a Grammar, root: Option<&str>, budget: &mut Budget) -> Result<Self, Exhausted> {
-        let mut patterns: Patterns = grammar.patterns.clone();
-        let mut builder: Builder = Builder {
+        let mut patterns = grammar.patterns.clone();
+        let mut builder = Builder {
             automaton: Self { grammar, states: Vec::new(), starts: Vec::new(), roots: Vec::new() },
-            places: FxHashMap::default(),
+            known: FxHashMap::default(),
             ended: FxHashMap::default(),
             pending: Vec::new(),
         };
         for ty in patterns.firsts(grammar.start) {
             if root.is_none_or(|root| is_called(grammar, ty, root)) {
-                let ended: StateId = builder.ended(Some(ty));
+                let ended = builder.ended(Some(ty));
                 builder.automaton.roots.push(ended);
             }
         }
-        while let Some(((label, pattern, after_text), id)) = builder.pending.pop() {
-            let known: usize = patterns.len();
-            let steps: Vec<(Step, PatternId)> = patterns.derivatives(pattern);
+        while let Some((Progress { label, pattern, after_text }, id)) = builder.pending.pop() {
+            let known = patterns.len();
+            let steps = patterns.derivatives(pattern);
             budget.spend(STORED * (1 + steps.len() + patterns.len() - known))?;
-            let mut may_end: bool = patterns.nullable(pattern);
+            let mut may_end = patterns.nullable(pattern);
             let mut moves: Vec<(StateId, StateId)> = Vec::with_capacity(steps.len());
             for (step, rest) in steps {
                 if let Step::Value(value) = step {
                     // An empty value leaves no text in the document.
                     may_end |= patterns.nullable(rest) && grammar.value(value).accepts("");
                 }
-                let child: Label = step.element();
+                let child = step.element();
                 if child.is_some() || !after_text {
-                    moves.push((builder.ended(child), builder.place((label, rest, child.is_none()))));
+                    moves.push((
+                        builder.ended(child),
+                        builder.state(Progress { label, pattern: rest, after_text: child.is_none() }),
+                    ));
                 }
             }
             moves.sort_unstable();
@@ -138,9 +147,9 @@ impl<'a> Stepwise<'a> {
     pub(super) fn read(&self, before: &[StateId], children: &[StateId]) -> Vec<StateId> {
         let mut after: Vec<StateId> = Vec::new();
         for &state in before {
-            let moves: &[(StateId, StateId)] = &self.state(state).moves;
+            let moves = &self.state(state).moves;
             for &child in children {
-                let first: usize = moves.partition_point(|entry| entry.0 < child);
+                let first = moves.partition_point(|entry| entry.0 < child);
                 after.extend(moves[first..].iter().take_while(|entry| entry.0 == child).map(|entry| entry.1));
             }
         }

@@ -2,7 +2,7 @@
 //!
 //! There can be exponentially many. Only the hardest are kept, less the letters that can never decide a covering.
 
-use super::components::{Component, ComponentId, Components, Shape};
+use super::components::{Component, ComponentId, Components, Repetition};
 use super::cover::{Cover, Node};
 use super::inclusion::Runs;
 use super::reason::Reasons;
@@ -24,9 +24,9 @@ pub(super) fn check(
 ) -> Result<Offline, Exhausted> {
     let is_readable = |each: &Component| each.states.iter().all(|&state| runs.blame(state).is_none());
     let whole: Vec<bool> = source.all.iter().map(is_readable).collect();
-    let mut share: Budget = Budget(budget.0 / 2);
+    let mut share = Budget(budget.0 / 2);
     budget.0 -= share.0;
-    let quick: Result<Offline, Exhausted> = attempt(runs, source, target, &whole, &mut share);
+    let quick = attempt(runs, source, target, &whole, &mut share);
     budget.0 += share.0;
     match quick {
         Ok(Offline::Bounded) => quick,
@@ -42,48 +42,48 @@ fn attempt(
     whole: &[bool],
     budget: &mut Budget,
 ) -> Result<Offline, Exhausted> {
-    let reasons: Reasons = Reasons { runs, source };
-    let needed: Vec<ComponentId> = needed(source, whole);
+    let reasons = Reasons { runs, source };
+    let needed = needed(source, whole);
     // One component without a host settles the matter, so look for that before any tree is built.
-    let mut hosts: Vec<Vec<ComponentId>> = vec![Vec::new(); source.all.len()];
-    for &id in needed.iter().filter(|&&id| !whole[id.index()] && source.get(id).shape != Shape::Trivial) {
+    let mut hosts = vec![Vec::new(); source.all.len()];
+    for &id in needed.iter().filter(|&&id| !whole[id.index()] && source.get(id).shape != Repetition::Trivial) {
         hosts[id.index()] = runs.hosts(id, source, target, budget)?;
         if hosts[id.index()].is_empty() {
             return Ok(Offline::Unbounded { reason: reasons.homeless(id) });
         }
     }
-    let mut trees: Trees = Trees { cover: Cover::new(target), words: vec![Vec::new(); source.all.len()], budget };
+    let mut trees = Trees { cover: Cover::new(target), words: vec![Vec::new(); source.all.len()], budget };
     for id in needed {
-        let (component, hosts): (&Component, &[ComponentId]) = (source.get(id), &hosts[id.index()]);
-        let mut words: Vec<Word> = if whole[id.index()] { Vec::new() } else { trees.beneath(component, hosts)? };
+        let (component, hosts) = (source.get(id), &hosts[id.index()]);
+        let mut words = if whole[id.index()] { Vec::new() } else { trees.beneath(component, hosts)? };
         match component.shape {
             _ if whole[id.index()] => {
                 for set in component.states.iter().flat_map(|&state| runs.after(state)) {
-                    let readers: Vec<ComponentId> = sorted(set.iter().map(|&state| target.of(state)).collect());
-                    let node: Node = trees.node(id, Shape::Trivial, &readers)?;
+                    let readers = sorted(set.iter().map(|&state| target.of(state)).collect());
+                    let node = trees.node(id, Repetition::Trivial, &readers)?;
                     trees.keep(&mut words, &[node])?;
                 }
             }
-            Shape::Trivial => {}
-            Shape::Horizontal => {
-                let node: Node = trees.node(id, Shape::Horizontal, hosts)?;
+            Repetition::Trivial => {}
+            Repetition::Horizontal => {
+                let node = trees.node(id, Repetition::Horizontal, hosts)?;
                 words.iter_mut().for_each(|word| word.push(node));
             }
-            Shape::Vertical => {
+            Repetition::Vertical => {
                 for word in std::mem::take(&mut words) {
-                    let able: Vec<ComponentId> = trees.cover.covering(&word, hosts, trees.budget)?;
+                    let able = trees.cover.covering(&word, hosts, trees.budget)?;
                     if able.is_empty() {
-                        let reason: String = reasons.misplaced(&trees.shrink(word, hosts), Some(id));
+                        let reason = reasons.misplaced(&trees.shrink(word, hosts), Some(id));
                         return Ok(Offline::Unbounded { reason });
                     }
-                    let node: Node = trees.node(id, Shape::Vertical, &able)?;
+                    let node = trees.node(id, Repetition::Vertical, &able)?;
                     trees.keep(&mut words, &[node])?;
                 }
             }
         }
         for word in if source.roots.binary_search(&id).is_ok() { &words[..] } else { &[] } {
             if trees.cover.covering(word, &target.roots, trees.budget)?.is_empty() {
-                let reason: String = reasons.misplaced(&trees.shrink(word.clone(), &target.roots), None);
+                let reason = reasons.misplaced(&trees.shrink(word.clone(), &target.roots), None);
                 return Ok(Offline::Unbounded { reason });
             }
         }
@@ -95,7 +95,7 @@ fn attempt(
 /// The components in the synopsis trees of whole documents, in order. The others occur only inside the contexts of
 /// these, and so are dealt with by inclusion.
 fn needed(source: &Components, whole: &[bool]) -> Vec<ComponentId> {
-    let mut marked: Vec<bool> = vec![false; source.all.len()];
+    let mut marked = vec![false; source.all.len()];
     source.roots.iter().for_each(|root| marked[root.index()] = true);
     for id in source.ids().rev() {
         if marked[id.index()] && !whole[id.index()] {
@@ -116,22 +116,22 @@ struct Trees<'a> {
 }
 
 impl Trees<'_> {
-    fn node(&mut self, origin: ComponentId, shape: Shape, hosts: &[ComponentId]) -> Result<Node, Exhausted> {
+    fn node(&mut self, origin: ComponentId, shape: Repetition, hosts: &[ComponentId]) -> Result<Node, Exhausted> {
         Ok(Node { letter: self.cover.letter(shape, hosts, self.budget)?, origin })
     }
 
     /// The hardest words that can stand beneath a component, sorted.
     fn beneath(&mut self, component: &Component, hosts: &[ComponentId]) -> Result<Vec<Word>, Exhausted> {
-        let done: Vec<Vec<Word>> = std::mem::take(&mut self.words);
-        let nothing: [Word; 1] = [Word::new()];
-        let mut words: Vec<Word> = nothing.to_vec();
+        let done = std::mem::take(&mut self.words);
+        let nothing = [Word::new()];
+        let mut words = nothing.to_vec();
         // Later operands tend to have longer words, which spare us from keeping the shorter ones for a while.
         for &(before, child) in component.entries.iter().rev() {
             for first in &done[before.index()] {
                 for second in child.map_or(&nothing[..], |child| &done[child.index()]) {
-                    let word: Word = [&first[..], second].concat();
+                    let word = [&first[..], second].concat();
                     self.budget.spend(8 + word.len() * (8 + hosts.len()))?;
-                    let essential: &[Node] = self.trim(&word, component.shape, hosts);
+                    let essential = self.trim(&word, component.shape, hosts);
                     self.keep(&mut words, essential)?;
                 }
             }
@@ -143,15 +143,15 @@ impl Trees<'_> {
 
     /// Drops the letters at the ends that the loops of every host can add. Whichever host takes the node above the
     /// word takes them too. Only a vertical node is sure to have the start of the word beneath its host.
-    fn trim<'w>(&self, mut word: &'w [Node], shape: Shape, hosts: &[ComponentId]) -> &'w [Node] {
+    fn trim<'w>(&self, mut word: &'w [Node], shape: Repetition, hosts: &[ComponentId]) -> &'w [Node] {
         while let [rest @ .., last] = word
-            && shape != Shape::Trivial
+            && shape != Repetition::Trivial
             && hosts.iter().all(|&host| self.cover.fit(last.letter, host).right)
         {
             word = rest;
         }
         while let [first, rest @ ..] = word
-            && shape == Shape::Vertical
+            && shape == Repetition::Vertical
             && hosts.iter().all(|&host| self.cover.fit(first.letter, host).left)
         {
             word = rest;
@@ -172,7 +172,7 @@ impl Trees<'_> {
     /// Leaves out of an uncovered word what is not to blame. The verdict stands even if the steps run out here.
     fn shrink(&mut self, mut word: Word, candidates: &[ComponentId]) -> Word {
         for at in (0..word.len()).rev() {
-            let node: Node = word.remove(at);
+            let node = word.remove(at);
             if !self.cover.covering(&word, candidates, self.budget).is_ok_and(|able| able.is_empty()) {
                 word.insert(at, node);
             }

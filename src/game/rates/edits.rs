@@ -27,7 +27,7 @@ pub(super) fn advance(
 
 /// Lowers the costs to what insertions achieve.
 pub(super) fn insert(target: &Words, costs: &mut [u32], budget: &mut Budget) -> Result<(), Exhausted> {
-    let mut changed: bool = true;
+    let mut changed = true;
     while std::mem::take(&mut changed) {
         budget.spend(8 + target.size())?;
         for (state, edges) in target.edges.iter().enumerate() {
@@ -44,7 +44,7 @@ pub(super) fn insert(target: &Words, costs: &mut [u32], budget: &mut Budget) -> 
 
 /// By state: the fewest insertions after which the word can end.
 pub(super) fn endings(target: &Words) -> Vec<u32> {
-    let mut before: Vec<Vec<usize>> = vec![Vec::new(); target.edges.len()];
+    let mut before = vec![Vec::new(); target.edges.len()];
     for (state, edges) in target.edges.iter().enumerate() {
         edges.iter().for_each(|edge| before[edge.1].push(state));
     }
@@ -90,7 +90,7 @@ pub(super) fn replies(
     budget.spend(8 + target.edges.len())?;
     // Each entry is a state, the entry before it and the letter between the two.
     let (mut trail, mut done): (Vec<(usize, usize, Letter)>, usize) = (vec![(state, 0, 0)], 0);
-    let (mut seen, mut least): (Vec<bool>, Vec<u32>) = (vec![false; target.edges.len()], vec![FAR; target.edges.len()]);
+    let (mut seen, mut least) = (vec![false; target.edges.len()], vec![FAR; target.edges.len()]);
     let mut found: Vec<Reply> = Vec::new();
     seen[state] = true;
     while let Some(&(here, ..)) = trail.get(done) {

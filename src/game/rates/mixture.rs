@@ -28,7 +28,7 @@ impl Product {
     /// Within one component, costs differ from the least by a bounded amount, so this ends (Proposition 3.2.4).
     fn new(source: &Words, targets: &[Words], budget: &mut Budget) -> Result<Self, Exhausted> {
         type Key = (usize, Vec<Vec<u32>>);
-        let mut keys: Vec<Key> = vec![(0, targets.iter().map(|target| vec![0; target.edges.len()]).collect())];
+        let mut keys = vec![(0, targets.iter().map(|target| vec![0; target.edges.len()]).collect())];
         let mut index: FxHashMap<Key, usize> = FxHashMap::from_iter([(keys[0].clone(), 0)]);
         let mut product: Self = Self::default();
         while let Some((state, residues)) = keys.get(product.network.nodes).cloned() {
@@ -36,13 +36,13 @@ impl Product {
                 let (mut after, mut costs): (Vec<Vec<u32>>, Vec<u32>) = (Vec::new(), Vec::new());
                 for (target, residue) in targets.iter().zip(&residues) {
                     budget.spend(24)?;
-                    let mut reached: Vec<u32> = advance(target, residue, letter, budget)?;
-                    let least: u32 = reached.iter().copied().min().unwrap_or(0);
+                    let mut reached = advance(target, residue, letter, budget)?;
+                    let least = reached.iter().copied().min().unwrap_or(0);
                     reached.iter_mut().for_each(|cost| *cost -= least);
                     after.push(reached);
                     costs.push(least);
                 }
-                let to: usize = *index.entry((next, after)).or_insert_with_key(|key| {
+                let to = *index.entry((next, after)).or_insert_with_key(|key| {
                     keys.push(key.clone());
                     keys.len() - 1
                 });
@@ -57,10 +57,10 @@ impl Product {
     /// The mean cost in each component of the target, for the cycle that costs most under these weights for them.
     fn dearest(&self, weights: &[Fraction], budget: &mut Budget) -> Result<Vec<Fraction>, Exhausted> {
         budget.spend(weights.len() * (self.costs.len() + 4 * ARITHMETIC))?;
-        let scaled: Vec<i128> = whole(weights)?;
+        let scaled = whole(weights)?;
         let weigh = |costs: &Vec<u32>| costs.iter().zip(&scaled).map(|(&cost, weight)| i128::from(cost) * weight).sum();
         let arcs: Vec<i128> = self.costs.iter().map(weigh).collect();
-        let cycle: Vec<usize> = self.network.heaviest(&arcs, budget)?.unwrap_or_default();
+        let cycle = self.network.heaviest(&arcs, budget)?.unwrap_or_default();
         let total = |part: usize| -> u64 { cycle.iter().map(|&arc| u64::from(self.costs[arc][part])).sum() };
         Ok((0..weights.len()).map(|part| fraction(total(part), cycle.len() as u64)).collect())
     }
@@ -74,7 +74,7 @@ struct Cycle {
 
 /// Narrows `rate` until it is exact. It holds proven limits at every moment.
 pub(super) fn solve(pair: &Pair, rate: &mut Rate, budget: &mut Budget) -> Result<(), Exhausted> {
-    let (source, target): (Loops, Loops) = (pair.source.loops(budget)?, pair.target.loops(budget)?);
+    let (source, target) = (pair.source.loops(budget)?, pair.target.loops(budget)?);
     if target.parts.is_empty() && !source.parts.is_empty() {
         rate.low = Fraction::one();
         return Ok(());
@@ -101,19 +101,18 @@ fn along(stages: &[&Product], target: &Loops, rate: &mut Rate, budget: &mut Budg
         constraints.push(((0..=cycles.len()).map(|at| fraction(u64::from(at > 0), 1)).collect(), Fraction::one()));
         let gains: Vec<Fraction> = (0..=cycles.len()).map(|at| fraction(u64::from(at == 0), 1)).collect();
         let Optimum { value, variables, prices } = maximise(&gains, constraints, budget)?;
-        let (cost, assignment): (Fraction, Vec<usize>) =
-            cheapest(stages.len(), target, &cycles, &variables[1..], budget)?;
+        let (cost, assignment) = cheapest(stages.len(), target, &cycles, &variables[1..], budget)?;
         rate.low = rate.low.clone().max(cost.clone());
         if cost < value {
             assignments.push(assignment);
             continue;
         }
-        let known: usize = cycles.len();
+        let known = cycles.len();
         for (stage, product) in stages.iter().enumerate() {
-            let mut weights: Vec<Fraction> = vec![Fraction::zero(); target.parts.len()];
+            let mut weights = vec![Fraction::zero(); target.parts.len()];
             budget.spend(ARITHMETIC * assignments.len())?;
             assignments.iter().zip(&prices).for_each(|(assignment, price)| weights[assignment[stage]] += price);
-            let costs: Vec<Fraction> = product.dearest(&weights, budget)?;
+            let costs = product.dearest(&weights, budget)?;
             let worth: Fraction = costs.iter().zip(&weights).map(|(cost, weight)| cost * weight).sum();
             cycles.extend((worth > value).then_some(Cycle { stage, costs }));
         }
@@ -132,9 +131,9 @@ fn cheapest(
     shares: &[Fraction],
     budget: &mut Budget,
 ) -> Result<(Fraction, Vec<usize>), Exhausted> {
-    let count: usize = target.parts.len();
+    let count = target.parts.len();
     // By the component that the assignment has come to.
-    let mut best: Vec<(Fraction, Vec<usize>)> = vec![Default::default(); count];
+    let mut best = vec![Default::default(); count];
     for stage in 0..stages {
         let used: Vec<(&Cycle, &Fraction)> =
             cycles.iter().zip(shares).filter(|(cycle, share)| cycle.stage == stage && !share.is_zero()).collect();

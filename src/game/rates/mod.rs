@@ -96,7 +96,7 @@ impl Figures {
     }
 
     fn fitting() -> Self {
-        let zero: Rate = Rate { low: Fraction::zero(), high: Fraction::zero() };
+        let zero = Rate { low: Fraction::zero(), high: Fraction::zero() };
         Self {
             offline: zero.clone(),
             offline_bound: Bound { low: 0, high: Some(0) },
@@ -110,12 +110,12 @@ impl Figures {
     /// Each question gets half of the steps that are left, and keeps what it has proven if they run out. The offline
     /// rate is at most the rate with lookahead, which is at most the one without, so each answer limits the others.
     fn of(pair: &Pair, lookahead: usize, budget: &mut Budget) -> Self {
-        let mut found: Self = Self::unknown();
+        let mut found = Self::unknown();
         if budget.lend(usize::MAX, |budget| pair.source.loops(budget)).is_ok_and(|loops| loops.parts.is_empty()) {
             found.streaming.high = Fraction::zero();
         }
         attempt(budget, |budget| {
-            let game: Game = Game::new(pair, 0, budget)?;
+            let game = Game::new(pair, 0, budget)?;
             game.solve(&mut found.streaming, budget)?;
             found.streaming_bound = found.streaming.high.is_zero().then(|| game.bound(budget)).transpose()?;
             Ok(())
@@ -161,19 +161,19 @@ pub(crate) struct Rates {
 
 impl Rates {
     pub(crate) fn new(arena: &Arena, lookahead: usize) -> Self {
-        let (mut budget, mut fitting): (Budget, Budget) = (Budget(ALL_STEPS), Budget(FITTING_STEPS));
-        let roots: Option<(Edge, Edge)> = flat_root(&arena.source).zip(flat_root(&arena.target));
+        let (mut budget, mut fitting) = (Budget(ALL_STEPS), Budget(FITTING_STEPS));
+        let roots = flat_root(&arena.source).zip(flat_root(&arena.target));
         let mut pairs =
             roots.map_or_else(|| arena.counterparts(), |(from, to)| vec![(from.label, from.child, to.child)]);
         pairs.retain(|&(_, from, to)| fits(arena, from, to, &mut fitting) != Ok(true));
-        let mut rates: Self = Self { lookahead, ..Self::default() };
+        let mut rates = Self { lookahead, ..Self::default() };
         for &(label, from, to) in &pairs {
             let measure = |budget: &mut Budget| match Pair::new(arena, from, to, budget) {
                 Ok(pair) => Figures::of(&pair, lookahead, budget),
                 Err(Exhausted) => Figures::unknown(),
             };
-            let steps: usize = (PAIR_STEPS / pairs.len()).max(LEAST_STEPS);
-            let model: (String, Figures) = (arena.alphabet.word(label).to_owned(), budget.lend(steps, measure));
+            let steps = (PAIR_STEPS / pairs.len()).max(LEAST_STEPS);
+            let model = (arena.alphabet.word(label).to_owned(), budget.lend(steps, measure));
             if !rates.models.contains(&model) {
                 rates.models.push(model);
             }
@@ -196,7 +196,7 @@ fn with_root(arena: &Arena, (from, to): (Edge, Edge), mut figures: Figures) -> F
             graph.future(root.child).iter().any(|edge| edge.label == other.label)
         };
         // A child with the other root's name can stand in for that root, which may save the rename.
-        let is_forced: bool = !holds(&arena.source, from, to) && !holds(&arena.target, to, from);
+        let is_forced = !holds(&arena.source, from, to) && !holds(&arena.target, to, from);
         let Bound { low, high } = figures.offline_bound;
         figures.offline_bound = Bound { low: low + u64::from(is_forced), high: high.map(|high| high + 1) };
         figures.streaming_bound = None;

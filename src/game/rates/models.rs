@@ -19,7 +19,7 @@ pub(super) struct Model {
 impl Model {
     pub(super) fn new(graph: &Graph, start: usize, budget: &mut Budget) -> Result<Self, Exhausted> {
         budget.spend(16)?;
-        let states: Vec<usize> = graph.onward(start);
+        let states = graph.onward(start);
         budget.spend(states.iter().map(|&state| 4 + 2 * graph.nodes[state].edges.len()).sum())?;
         let index: FxHashMap<usize, usize> = states.iter().copied().zip(0..).collect();
         let edges =
@@ -38,8 +38,7 @@ pub(super) struct Pair {
 impl Pair {
     /// Of the names that neither model tells apart, only one is kept. That changes no cost.
     pub(super) fn new(arena: &Arena, from: usize, to: usize, budget: &mut Budget) -> Result<Self, Exhausted> {
-        let mut models: [Words; 2] =
-            [Model::new(&arena.source, from, budget)?.words, Model::new(&arena.target, to, budget)?.words];
+        let mut models = [Model::new(&arena.source, from, budget)?.words, Model::new(&arena.target, to, budget)?.words];
         let mut uses: BTreeMap<Letter, Vec<(usize, usize)>> = BTreeMap::new();
         for (state, edges) in models.iter().flat_map(|model| &model.edges).enumerate() {
             edges.iter().for_each(|&(letter, next)| uses.entry(letter).or_default().push((state, next)));
@@ -58,10 +57,10 @@ impl Pair {
 
 /// Whether the target takes every sequence of children that the source does, whatever these hold.
 pub(super) fn fits(arena: &Arena, from: usize, to: usize, budget: &mut Budget) -> Result<bool, Exhausted> {
-    let mut pending: Vec<(usize, usize)> = vec![(from, to)];
-    let mut seen: FxHashSet<(usize, usize)> = FxHashSet::from_iter([(from, to)]);
+    let mut pending = vec![(from, to)];
+    let mut seen = FxHashSet::from_iter([(from, to)]);
     while let Some((from, to)) = pending.pop() {
-        let edges: &[Edge] = &arena.source.nodes[from].edges;
+        let edges = &arena.source.nodes[from].edges;
         budget.spend(4 + edges.len())?;
         if arena.source.nodes[from].accepting && !arena.target.nodes[to].accepting {
             return Ok(false);

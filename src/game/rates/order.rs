@@ -11,14 +11,14 @@ use rustc_hash::FxHashSet;
 use super::models::{Model, Pair, fits};
 use crate::automata::budget::{Budget, Exhausted};
 use crate::automata::grams::Polytopes;
-use crate::automata::words::{Loops, Words};
-use crate::game::graph::{Edge, Graph};
+use crate::automata::words::Words;
+use crate::game::graph::Edge;
 use crate::game::inclusion::Inclusion;
 use crate::game::streaming::Arena;
 
 /// Whether a fixed number of moves and edits is enough for every word.
 pub(super) fn few_moves(pair: &Pair, budget: &mut Budget) -> Result<bool, Exhausted> {
-    let (source, target): (Loops, Loops) = (pair.source.loops(budget)?, pair.target.loops(budget)?);
+    let (source, target) = (pair.source.loops(budget)?, pair.target.loops(budget)?);
     let mut covered: Vec<Vec<bool>> = Vec::new();
     for part in &source.parts {
         covered.push(target.parts.iter().map(|other| spells(other, part, budget)).collect::<Result<_, _>>()?);
@@ -26,7 +26,7 @@ pub(super) fn few_moves(pair: &Pair, budget: &mut Budget) -> Result<bool, Exhaus
     if covered.iter().any(|by| !by.contains(&true)) {
         return Ok(false);
     }
-    let theirs: Vec<Vec<usize>> = target.paths(budget)?;
+    let theirs = target.paths(budget)?;
     for path in source.paths(budget)? {
         budget.spend(theirs.iter().map(|other| other.len() * path.len()).sum())?;
         if !theirs.iter().any(|other| path.iter().all(|&part| other.iter().any(|&host| covered[part][host]))) {
@@ -66,24 +66,23 @@ pub(super) fn same_proportions(pair: &Pair, budget: &mut Budget) -> Result<Optio
 /// Children that repeat must fit as they are. The others are looked into where their parent needs no edit, and must be
 /// of bounded size where it does, since they may then have to be deleted.
 pub(super) fn few_moves_in_trees(arena: &Arena, budget: &mut Budget) -> Result<bool, Exhausted> {
-    let (source, target): (&Graph, &Graph) = (&arena.source, &arena.target);
+    let (source, target) = (&arena.source, &arena.target);
     let mut finite: Vec<bool> = Vec::new();
     for component in &source.components {
         finite.push(!component.loops && component.rules.iter().all(|rule| finite[rule.0] && finite[rule.1]));
     }
-    let mut inclusion: Inclusion<'_> = Inclusion::new(source, target);
-    let mut pending: Vec<(usize, usize)> = vec![(source.start, target.start)];
+    let mut inclusion = Inclusion::new(source, target);
+    let mut pending = vec![(source.start, target.start)];
     let mut seen: FxHashSet<(usize, usize)> = FxHashSet::default();
     while let Some((from, to)) = pending.pop() {
-        let fitting: bool = fits(arena, from, to, budget)?;
+        let fitting = fits(arena, from, to, budget)?;
         if !fitting && !few_moves(&Pair::new(arena, from, to, budget)?, budget)? {
             return Ok(false);
         }
-        let states: Vec<usize> = Model::new(target, to, budget)?.states;
+        let states = Model::new(target, to, budget)?.states;
         for state in Model::new(source, from, budget)?.states {
             for edge in &source.nodes[state].edges {
-                let repeats: bool =
-                    [edge.next, edge.child].map(|at| source.component(at)).contains(&source.component(state));
+                let repeats = [edge.next, edge.child].map(|at| source.component(at)).contains(&source.component(state));
                 if !repeats && finite[source.component(edge.child)] {
                     continue;
                 }

@@ -11,7 +11,7 @@ use std::collections::hash_map::Entry;
 use rustc_hash::FxHashMap;
 
 use super::Rate;
-use super::edits::{Reply, endings, replies};
+use super::edits::{endings, replies};
 use super::models::Pair;
 use crate::automata::budget::{Budget, Exhausted};
 use crate::automata::simplex::{Fraction, fraction};
@@ -59,7 +59,7 @@ impl Game {
         let respond = |_: usize, state: usize, letter: Letter, budget: &mut Budget| match known.entry((state, letter)) {
             Entry::Occupied(moves) => Ok(moves.get().clone()),
             Entry::Vacant(slot) => {
-                let all: Vec<Reply> = replies(&pair.target, (state, letter), |_, _| true, |_, _| true, budget)?;
+                let all = replies(&pair.target, (state, letter), |_, _| true, |_, _| true, budget)?;
                 Ok(slot.insert(all.iter().map(|reply| (reply.cost(), reply.next)).collect()).clone())
             }
         };
@@ -74,16 +74,14 @@ impl Game {
         mut respond: impl FnMut(usize, usize, Letter, &mut Budget) -> Result<Vec<Move>, Exhausted>,
         budget: &mut Budget,
     ) -> Result<Self, Exhausted> {
-        // The two states, and the letters that Generator has shown and Repairer has not yet answered.
-        type Key = (usize, usize, Vec<Letter>);
-        let mut keys: Vec<Key> = vec![(0, 0, Vec::new())];
-        let mut index: FxHashMap<Key, usize> = FxHashMap::from_iter([(keys[0].clone(), 0)]);
-        let mut game: Self = Self { positions: Vec::new(), before: vec![Vec::new()] };
+        let mut keys = vec![(0, 0, Vec::new())];
+        let mut index = FxHashMap::from_iter([(keys[0].clone(), 0)]);
+        let mut game = Self { positions: Vec::new(), before: vec![Vec::new()] };
         while let Some((from, to, waiting)) = keys.get(game.positions.len()).cloned() {
             let (id, mut choices): (usize, Vec<Vec<Move>>) = (game.positions.len(), Vec::new());
             for &(letter, after) in &source.edges[from] {
-                let mut waiting: Vec<Letter> = [&waiting[..], &[letter]].concat();
-                let mut moves: Vec<Move> = match waiting.len() > lookahead {
+                let mut waiting = [&waiting[..], &[letter]].concat();
+                let mut moves = match waiting.len() > lookahead {
                     true => respond(from, to, waiting.remove(0), budget)?,
                     false => vec![(0, to)],
                 };
@@ -101,7 +99,7 @@ impl Game {
                 choices.push(moves);
             }
             budget.spend(32)?;
-            let ending: u32 = if source.accepting[from] { endings[to] } else { 0 };
+            let ending = if source.accepting[from] { endings[to] } else { 0 };
             game.positions.push(Position { source: from, target: to, choices, ending });
         }
         Ok(game)
@@ -116,12 +114,12 @@ impl Game {
         cap: u64,
         budget: &mut Budget,
     ) -> Result<Option<Vec<u64>>, Exhausted> {
-        let count: usize = self.positions.len();
+        let count = self.positions.len();
         budget.spend(count)?;
         let (mut credits, mut queued): (Vec<u64>, Vec<bool>) = (vec![0; count], vec![true; count]);
         let mut queue: VecDeque<usize> = (0..count).rev().collect();
         while let Some(id) = queue.pop_front() {
-            let position: &Position = &self.positions[id];
+            let position = &self.positions[id];
             budget.spend(2 + position.choices.iter().map(Vec::len).sum::<usize>())?;
             let need = |&(cost, next): &Move| -> u64 {
                 match (credits[next], player) {
@@ -131,7 +129,7 @@ impl Game {
                 }
             };
             let choices = position.choices.iter().map(|moves| moves.iter().map(need));
-            let needed: u64 = match player {
+            let needed = match player {
                 Player::Repairer => choices
                     .map(|needs| needs.min().unwrap_or(LOST))
                     .fold(u64::from(position.ending) * letters, u64::max),
@@ -167,9 +165,9 @@ impl Game {
         for cap in caps() {
             self.try_rate((0, 1), cap, rate, budget)?;
             self.try_rate((1, 1), cap, rate, budget)?;
-            let (mut below, mut above): (Ratio, Ratio) = ((0, 1), (1, 1));
+            let (mut below, mut above) = ((0, 1), (1, 1));
             while rate.exact().is_none() && below.1 + above.1 <= cap {
-                let middle: Ratio = (below.0 + above.0, below.1 + above.1);
+                let middle = (below.0 + above.0, below.1 + above.1);
                 match self.try_rate(middle, cap, rate, budget)? {
                     tried if tried >= rate.high => above = middle,
                     tried if tried <= rate.low => below = middle,
@@ -185,7 +183,7 @@ impl Game {
 
     fn try_rate(&self, ratio: Ratio, cap: u64, rate: &mut Rate, budget: &mut Budget) -> Result<Fraction, Exhausted> {
         budget.spend(100)?;
-        let tried: Fraction = fraction(ratio.0, ratio.1);
+        let tried = fraction(ratio.0, ratio.1);
         if rate.low <= tried && tried < rate.high && self.credits(Player::Repairer, ratio, cap, budget)?.is_some() {
             rate.high = tried.clone();
         }

@@ -26,16 +26,16 @@ const ALL_STEPS: usize = 16_000_000;
 /// Adds the strategies to the transducer of an analysis at unit prices.
 pub(crate) fn add_strategies(arena: &Arena, analysis: &mut Analysis) {
     let is_lost = |label: Label| -> bool {
-        let name: &str = arena.alphabet.word(label);
+        let name = arena.alphabet.word(label);
         analysis.elements.iter().any(|one| one.0 == name && matches!(one.1, Verdict::Unbounded(_)))
     };
-    let (pairs, mut budget): (Vec<(Label, usize, usize)>, Budget) = (arena.counterparts(), Budget(ALL_STEPS));
+    let (pairs, mut budget) = (arena.counterparts(), Budget(ALL_STEPS));
     let mut partners: FxHashMap<usize, usize> = FxHashMap::default();
     pairs.iter().for_each(|pair| *partners.entry(pair.1).or_default() += 1);
-    let mut inclusion: Inclusion<'_> = Inclusion::new(&arena.source, &arena.target);
+    let mut inclusion = Inclusion::new(&arena.source, &arena.target);
     let (transducer, mut entries): (&mut Transducer, FxHashMap<u32, u32>) =
         (&mut analysis.transducer, FxHashMap::default());
-    let added: usize = transducer.states.len();
+    let added = transducer.states.len();
     // With more than one partner, the transducer cannot tell which game it is in.
     for &(_, from, to) in pairs.iter().filter(|pair| partners[&pair.1] == 1 && is_lost(pair.0)) {
         let solve = |budget: &mut Budget| Strategy::find(arena, &mut inclusion, (from, to), budget);
@@ -45,7 +45,7 @@ pub(crate) fn add_strategies(arena: &Arena, analysis: &mut Analysis) {
         }
     }
     // The states of won games keep to their bounds as they are. All others enter the new games.
-    let lost: usize = transducer.lost as usize;
+    let lost = transducer.lost as usize;
     let open = transducer.states.iter_mut().enumerate().filter(|(at, _)| *at <= lost || *at >= added);
     for rule in open.flat_map(|(_, state)| &mut state.rules).filter(|rule| rule.action == Action::Keep) {
         rule.child = entries.get(&rule.child).copied().unwrap_or(rule.child);
@@ -62,13 +62,14 @@ fn generations(graph: &Graph, start: usize, budget: &mut Budget) -> Result<[FxHa
 }
 
 /// The positions that the strategy reaches, the start first.
-struct Strategy(Vec<Place>);
+struct Strategy(Vec<GamePosition>);
 
-struct Place {
+/// A state of the source and one of the target, with the strategy's reply to each child that can come next.
+struct GamePosition {
     /// States of the two graphs.
     source: usize,
     target: usize,
-    /// By edge of the source. Each leads to the index of a place.
+    /// By edge of the source. Each leads to the index of a position.
     replies: Vec<Reply>,
 }
 
@@ -86,13 +87,12 @@ impl Strategy {
         if !ours[0].is_disjoint(&theirs[1]) || !ours[1].is_disjoint(&theirs[0]) {
             return Ok(None);
         }
-        let mut rate: Rate = Rate::unknown();
+        let mut rate = Rate::unknown();
         Game::new(&Pair::new(arena, from, to, budget)?, 0, budget)?.solve(&mut rate, budget)?;
         let ratio = |rate: &Fraction| -> Option<Ratio> { rate.numer().to_u64().zip(rate.denom().to_u64()) };
         let Some(rate) = rate.exact().and_then(ratio) else { return Ok(None) };
 
-        let (source, target): (Model, Model) =
-            (Model::new(&arena.source, from, budget)?, Model::new(&arena.target, to, budget)?);
+        let (source, target) = (Model::new(&arena.source, from, budget)?, Model::new(&arena.target, to, budget)?);
         let named =
             |state: usize, label: Label| arena.target.edge(target.states[state], label).filter(|edge| edge.named);
         let mut allowed: FxHashMap<(usize, usize, Label), Vec<Reply>> = FxHashMap::default();
@@ -104,7 +104,7 @@ impl Strategy {
             let may_rename = |state: usize, label: Label| {
                 named(state, label).is_some_and(|edge| inclusion.contains(child, edge.child))
             };
-            let mut all: Vec<Reply> = replies(&target.words, (to, label), may_insert, may_rename, budget)?;
+            let mut all = replies(&target.words, (to, label), may_insert, may_rename, budget)?;
             budget.spend(std::mem::take(&mut inclusion.steps))?;
             all.retain(|reply| reply.action != Action::Delete || holds_no_elements(&arena.source, child));
             Ok(allowed.entry((from, to, label)).or_insert(all).iter().map(|reply| (reply.cost(), reply.next)).collect())
@@ -114,11 +114,11 @@ impl Strategy {
             _ => arena.target.cheapest(state).count() as u32,
         };
         let endings: Vec<u32> = target.states.iter().map(ending).collect();
-        let game: Game = Game::with(&source.words, &endings, 0, respond, budget)?;
-        let credits: Vec<u64> = game.hold(rate, budget)?;
+        let game = Game::with(&source.words, &endings, 0, respond, budget)?;
+        let credits = game.hold(rate, budget)?;
 
-        let (mut reached, mut places): (Vec<usize>, Vec<Place>) = (vec![0], Vec::new());
-        let mut index: FxHashMap<usize, usize> = FxHashMap::from_iter([(0, 0)]);
+        let (mut reached, mut places): (Vec<usize>, Vec<GamePosition>) = (vec![0], Vec::new());
+        let mut index = FxHashMap::from_iter([(0, 0)]);
         while let Some(&id) = reached.get(places.len()) {
             let (position, mut chosen): (&Position, Vec<Reply>) = (&game.positions[id], Vec::new());
             for (&(label, _), moves) in source.words.edges[position.source].iter().zip(&position.choices) {
@@ -130,21 +130,21 @@ impl Strategy {
                 let best =
                     keeping.min_by_key(|(reply, (cost, next))| (*cost, reply.action == Action::Delete, credits[*next]));
                 let Some((reply, &(_, next))) = best else { return Ok(None) };
-                let next: usize = *index.entry(next).or_insert_with(|| {
+                let next = *index.entry(next).or_insert_with(|| {
                     reached.push(next);
                     reached.len() - 1
                 });
                 chosen.push(Reply { next, ..reply.clone() });
             }
-            let (source, target): (usize, usize) = (source.states[position.source], target.states[position.target]);
-            places.push(Place { source, target, replies: chosen });
+            let (source, target) = (source.states[position.source], target.states[position.target]);
+            places.push(GamePosition { source, target, replies: chosen });
         }
         Ok(Some(Self(places)))
     }
 
     /// Appends a state for each place, and then those inside deleted children.
     fn write(&self, arena: &Arena, transducer: &mut Transducer) {
-        let (source, first): (&Graph, usize) = (&arena.source, transducer.states.len());
+        let (source, first) = (&arena.source, transducer.states.len());
         // Each is a state of the source, and the state that follows the deleted child.
         let mut inside: Vec<(usize, u32)> = Vec::new();
         let mut index: FxHashMap<(usize, u32), u32> = FxHashMap::default();
@@ -155,14 +155,14 @@ impl Strategy {
             })
         };
         let state = |plain: usize, rules: Vec<Rule>, end: End| -> State {
-            let (owner, ends): (Option<Label>, bool) = (source.nodes[plain].owner, source.nodes[plain].accepting);
+            let (owner, ends) = (source.nodes[plain].owner, source.nodes[plain].accepting);
             State { owner, plain: plain as u32, rules, end: ends.then_some(end) }
         };
         for place in &self.0 {
             let mut rules: Vec<Rule> = Vec::new();
             for (edge, reply) in source.nodes[place.source].edges.iter().zip(&place.replies) {
-                let (next, plain): (u32, u32) = ((first + reply.next) as u32, edge.child as u32);
-                let (child, after): (u32, u32) = match reply.action {
+                let (next, plain) = ((first + reply.next) as u32, edge.child as u32);
+                let (child, after) = match reply.action {
                     Action::Delete if edge.label != TEXT => {
                         (deleting(&mut inside, (edge.child, next)), edge.next as u32)
                     }
@@ -172,15 +172,22 @@ impl Strategy {
                     _ => (plain, next),
                 };
                 let ops: Vec<Op> = reply.inserted.iter().copied().map(Op::Fill).collect();
-                rules.push(Rule { label: edge.label, ops, action: reply.action, child, after });
+                rules.push(Rule { label: edge.label, ops, action: reply.action, is_guess: false, child, after });
             }
             let ops: Vec<Op> = arena.target.cheapest(place.target).map(|edge| Op::Fill(edge.label)).collect();
             transducer.states.push(state(place.source, rules, End { ops, next: None }));
         }
         while let Some(&(plain, next)) = inside.get(transducer.states.len() - first - self.0.len()) {
             let text = |edge: &Edge| -> Rule {
-                let after: u32 = deleting(&mut inside, (edge.next, next));
-                Rule { label: TEXT, ops: Vec::new(), action: Action::Delete, child: edge.child as u32, after }
+                let after = deleting(&mut inside, (edge.next, next));
+                Rule {
+                    label: TEXT,
+                    ops: Vec::new(),
+                    action: Action::Delete,
+                    is_guess: false,
+                    child: edge.child as u32,
+                    after,
+                }
             };
             let rules: Vec<Rule> = source.nodes[plain].edges.iter().map(text).collect();
             transducer.states.push(state(plain, rules, End { ops: Vec::new(), next: Some(next) }));

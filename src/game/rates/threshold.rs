@@ -15,7 +15,7 @@ use crate::automata::budget::{Budget, Exhausted};
 /// Narrows a bound that is known to exist until it is exact. It holds proven limits at every moment.
 pub(super) fn solve(pair: &Pair, bound: &mut Bound, budget: &mut Budget) -> Result<(), Exhausted> {
     while bound.exact().is_none() {
-        let cap: u64 = (2 * bound.low + 1).min(bound.high.unwrap_or(u64::MAX)).min(FAR.into());
+        let cap = (2 * bound.low + 1).min(bound.high.unwrap_or(u64::MAX)).min(FAR.into());
         raise(pair, cap as u32, &mut bound.low, budget)?;
         if bound.low < cap {
             bound.high = Some(bound.low);
@@ -34,7 +34,7 @@ fn raise(pair: &Pair, cap: u32, worst: &mut u64, budget: &mut Budget) -> Result<
     let mut start: Vec<u32> = (0..pair.target.edges.len()).map(|state| if state == 0 { 0 } else { cap }).collect();
     insert(&pair.target, &mut start, budget)?;
     // Earlier components and dearer costs come first, so that little is explored that is outdone later.
-    let mut queue: BinaryHeap<(Reverse<usize>, u64, usize, Vec<u32>)> = BinaryHeap::from([(Reverse(0), 0, 0, start)]);
+    let mut queue = BinaryHeap::from([(Reverse(0), 0, 0, start)]);
     let mut explored: Vec<Vec<Vec<u32>>> = vec![Vec::new(); rank.len()];
     while let Some((_, _, state, costs)) = queue.pop().filter(|_| *worst < cap.into()) {
         budget.spend(8 + explored[state].len() * (1 + costs.len() / 4))?;
@@ -46,7 +46,7 @@ fn raise(pair: &Pair, cap: u32, worst: &mut u64, budget: &mut Budget) -> Result<
             *worst = (*worst).max(ends.min().unwrap_or(cap).into());
         }
         for &(letter, next) in &pair.source.edges[state] {
-            let mut after: Vec<u32> = advance(&pair.target, &costs, letter, budget)?;
+            let mut after = advance(&pair.target, &costs, letter, budget)?;
             after.iter_mut().for_each(|cost| *cost = cap.min(*cost));
             queue.push((Reverse(rank[next]), after.iter().copied().map(u64::from).sum(), next, after));
         }

@@ -70,7 +70,8 @@ impl Interpreter<'_> {
                     state = end.next.unwrap_or(pushed);
                     continue;
                 }
-                let complete = matches!(open[..], [last] if self.target.missing[last] == 0) && end.next.is_none();
+                let [last] = open[..] else { return Err("a wrapper that stays open") };
+                let complete = self.target.missing[last] == 0 && end.next.is_none();
                 return if complete || !checks { Ok(price) } else { Err("incomplete content") };
             };
             let rule = here.rules.iter().find(|rule| self.symbol(rule.label) == symbol).ok_or("no rule")?;
@@ -78,7 +79,7 @@ impl Interpreter<'_> {
             let (written, paid) = match rule.action {
                 Action::Keep => (Some(symbol), 0),
                 Action::Rename(label) => (Some(self.symbol(label)), self.prices.rename),
-                Action::Delete => (None, self.prices.delete),
+                Action::Delete | Action::Drop => (None, self.prices.delete),
             };
             if let Some(written) = written.filter(|_| checks) {
                 self.write(&mut open, written)?;
@@ -87,6 +88,12 @@ impl Interpreter<'_> {
             match written {
                 _ if rule.label == TEXT => drop(tags.next()),
                 Some(name) => price += self.run(rule.child, name, tags)?,
+                None if rule.action == Action::Drop => {
+                    let mut depth = 1;
+                    while depth > 0 {
+                        depth += if tags.next().flatten().is_some() { 1 } else { -1 };
+                    }
+                }
                 None => deleted.push(std::mem::replace(&mut state, rule.child)),
             }
         }

@@ -124,12 +124,24 @@ fn bounds_match_brute_force_and_transducers_keep_them() {
 }
 
 #[test]
-fn careful_transducers_make_valid_what_they_play() {
+fn every_edit_of_a_careful_transducer_fits_the_target() {
     let (mut all, mut edited) = (0, 0);
     for case in cases() {
-        let transducer = &case.arena.careful(&[]);
+        let [from, to] = case.texts.each_ref().map(|text| Schema::from_dtd(text).unwrap().grammar(None));
+        let transducer = &super::migration::Migration::new(&from, &to, Some("r"), &[]).unwrap().transducer();
         let interpreter = Interpreter { transducer, target: &case.machines[1], prices: Prices::UNIT, deep: false };
-        edited += usize::from(case.dearest(&interpreter, transducer.start, DOCUMENT) > 0);
+        let (mut rng, mut dearest) = (case.rng.clone(), 0);
+        for _ in 0..30 {
+            let mut tags = Tags::new();
+            case.machines[0].draw(DOCUMENT, &mut rng, &mut tags);
+            match interpreter.run(transducer.start, DOCUMENT, &mut tags.iter().copied()) {
+                Ok(price) => dearest = dearest.max(price),
+                // The window takes over here.
+                Err("no rule" | "incomplete content") => {}
+                Err(fault) => panic!("{fault} for {tags:?}, {}", case.name),
+            }
+        }
+        edited += usize::from(dearest > 0);
         all += 1;
     }
     assert!(edited >= all / 50, "only {edited} of {all} transducers edit anything");

@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{mask8x64, u8x32, u8x64};
 
-use crate::repair::symbols::WIDTH;
+use crate::repair::document::symbols::WIDTH;
 
 /// Characters are checked about this far ahead, so that the bytes are still in the cache when they are scanned.
 const BLOCK: usize = 16 * 1024;
@@ -34,8 +34,24 @@ fn agree<S: Simd>(simd: S, a: &[u8; WIDTH], b: &[u8; WIDTH], at: usize) -> usize
 /// Whether the first `len` bytes are the same, for a `len` of at most [`WIDTH`].
 #[inline(always)]
 pub(super) fn same<S: Simd>(simd: S, a: &[u8; WIDTH], b: &[u8; WIDTH], len: usize) -> bool {
-    let first: usize = agree(simd, a, b, 0);
+    let first = agree(simd, a, b, 0);
     first >= len || (first == 32 && 32 + agree(simd, a, b, 32) >= len)
+}
+
+/// How many bytes [`starts_alike`] may read past its length.
+pub(super) const PADDING: usize = 32;
+
+/// Whether the first `len` bytes are the same, for any `len`.
+#[inline(always)]
+pub(super) fn starts_alike<S: Simd>(simd: S, a: &[u8], b: &[u8], len: usize) -> bool {
+    let mut at: usize = 0;
+    loop {
+        let same = (load(simd, a, at).simd_eq(load(simd, b, at)).to_bitmask() as u32).trailing_ones() as usize;
+        at += same;
+        if at >= len || same < 32 {
+            return at >= len;
+        }
+    }
 }
 
 /// A bit for each byte that is no digit.
@@ -47,7 +63,7 @@ pub(super) fn non_digits<S: Simd>(simd: S, text: &[u8; WIDTH]) -> u64 {
 /// How many bytes at the start of `text` each lie between those of `least` and `most`.
 #[inline(always)]
 pub(super) fn within<S: Simd>(simd: S, text: &[u8; WIDTH], least: &[u8; 32], most: &[u8; 32]) -> usize {
-    let block: u8x32<S> = load(simd, text, 0);
+    let block = load(simd, text, 0);
     ((block.simd_ge(load(simd, least, 0)) & block.simd_le(load(simd, most, 0))).to_bitmask() as u32).trailing_ones()
         as usize
 }
@@ -56,8 +72,8 @@ pub(super) fn within<S: Simd>(simd: S, text: &[u8; WIDTH], least: &[u8; 32], mos
 #[inline(always)]
 pub(super) fn find<S: Simd>(simd: S, bytes: &[u8], mut at: usize, limit: usize, stops: [u8; 3]) -> usize {
     loop {
-        let block: u8x64<S> = load_wide(simd, bytes, at);
-        let found: u64 = (is(block, stops[0]) | is(block, stops[1]) | is(block, stops[2])).to_bitmask();
+        let block = load_wide(simd, bytes, at);
+        let found = (is(block, stops[0]) | is(block, stops[1]) | is(block, stops[2])).to_bitmask();
         at += found.trailing_zeros() as usize;
         if found != 0 || at >= limit {
             return at;
@@ -69,7 +85,7 @@ pub(super) fn find<S: Simd>(simd: S, bytes: &[u8], mut at: usize, limit: usize, 
 #[inline(always)]
 pub(super) fn skip_space<S: Simd>(simd: S, bytes: &[u8], mut at: usize, limit: usize) -> usize {
     loop {
-        let solid: u32 = load(simd, bytes, at).simd_gt(u8x32::splat(simd, b' ')).to_bitmask() as u32;
+        let solid = load(simd, bytes, at).simd_gt(u8x32::splat(simd, b' ')).to_bitmask() as u32;
         at += solid.trailing_zeros() as usize;
         if solid != 0 || at >= limit {
             return at;
@@ -95,20 +111,20 @@ fn short_name_len<S: Simd>(block: u8x32<S>) -> usize {
 /// How far the bytes from `from`, up to `to`, are whole legal characters in UTF-8.
 #[inline(always)]
 pub(super) fn legal_until<S: Simd>(simd: S, bytes: &[u8], from: usize, to: usize) -> usize {
-    let mut start: usize = from;
+    let mut start = from;
     // Short stretches first, so that frequent faults do not each pay for a whole block.
     for stretch in [256, 2048, BLOCK] {
-        let (mut end, mut at): (usize, usize) = (to.min(start + stretch), start);
-        let mut high: u8x64<S> = u8x64::splat(simd, 0);
+        let (mut end, mut at) = (to.min(start + stretch), start);
+        let mut high = u8x64::splat(simd, 0);
         'blocks: while at < end {
-            let block: u8x64<S> = load_wide(simd, bytes, at);
+            let block = load_wide(simd, bytes, at);
             let control =
                 block.simd_lt(u8x64::splat(simd, b' ')) & !(is(block, b'\n') | is(block, b'\t') | is(block, b'\r'));
             // U+FFFE and U+FFFF start with EF.
-            let mut suspects: u64 = (control | is(block, 0xEF)).to_bitmask();
+            let mut suspects = (control | is(block, 0xEF)).to_bitmask();
             high |= block;
             while suspects != 0 {
-                let suspect: usize = at + suspects.trailing_zeros() as usize;
+                let suspect = at + suspects.trailing_zeros() as usize;
                 if bytes[suspect] != 0xEF || (bytes[suspect + 1] == 0xBF && bytes[suspect + 2] >= 0xBE) {
                     end = end.min(suspect);
                     break 'blocks;

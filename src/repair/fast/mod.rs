@@ -1,119 +1,138 @@
 //! The clean path: one fused loop that scans, looks names up and steps the automaton, and builds nothing.
 //!
-//! It takes only tokens that need no edit and whose names and transitions a careful step has met before. At anything
-//! else it stops before the token. The shortcuts mend the two commonest faults, exactly as a step or a region would.
+//! It takes only tokens that need no edit and whose names and transitions a step has met before. At anything
+//! else it stops before the token, where the table of `decisions` may know what a step or a region would do.
 
+mod decisions;
 mod lanes;
+mod observer;
 mod scopes;
-mod shortcuts;
 mod tables;
 #[cfg(test)]
 mod tests;
 mod tokens;
 mod values;
 
+use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch};
 
-pub(super) use self::tables::CleanPath;
+use self::observer::{Following, Unobserved};
+use self::tables::Checked;
 use self::tokens::{Cursor, View};
-use super::machine::Machine;
-use super::plan::follow::{Alone, Following};
-use super::stack::{Frame, Role};
-use crate::automata::StateId;
+use crate::repair::document::parts::Parts;
+use crate::repair::document::stack::Role;
+use crate::repair::follower::Follower;
 
-impl Machine {
+pub(crate) use self::decisions::{Hit, Lookup};
+pub(crate) use self::tables::FastPath;
+
+/// How far ahead of the position the characters are checked before tokens are taken.
+const CHECKED_AHEAD: usize = 1024;
+
+/// One stretch of the clean path, with the parts that it moves on.
+struct Run<'a, 'b> {
+    fast: &'a mut FastPath,
+    parts: &'a mut Parts<'b>,
+}
+
+impl FastPath {
+    /// Whether anything but a step may take the input at the position.
+    #[inline]
+    fn may_run(&self, parts: &Parts<'_>) -> bool {
+        let limits = &parts.options().limits;
+        // The clean path measures no tag, since it takes none that is as large as these.
+        let needs_steps = self.is_off
+            || limits.attributes < 256
+            || limits.tag < 1 << 20
+            || parts.document.in_cdata()
+            || parts.source.doctype().standalone_dtd.is_some()
+            || matches!(parts.stack().role(), Role::Skipped(_));
+        !needs_steps && !parts.is_outside_root()
+    }
+
     /// Goes on for as long as the input is clean.
-    pub(super) fn run_clean(&mut self) {
-        // The clean path measures no tag, since it takes none that is as large as this.
-        let careful: bool = self.clean.is_off
-            || self.options.limits.attributes < 256
-            || self.options.limits.tag < 1 << 20
-            || self.in_cdata
-            || self.source.declared.standalone_dtd.is_some()
-            || self.follower.as_ref().is_some_and(|follower| follower.pos != self.pos || follower.text.is_some())
-            || matches!(self.stack.role(), Role::Skipped(_));
-        if careful || self.guide.is_document(self.stack.state) {
+    pub(crate) fn run(&mut self, parts: &mut Parts<'_>, mut follower: Option<&mut Follower>) {
+        let is_copying = |follower: &Follower| follower.is_at(parts.pos()) && follower.text_action().is_none();
+        if !self.may_run(parts) || !follower.as_deref().is_none_or(is_copying) {
             return;
         }
-        let level: Level = self.clean.level;
+        let (level, takes_scopes) = (self.level, follower.is_none() && !parts.options().decides_per_record());
+        let mut run = Run { fast: self, parts };
         loop {
-            self.clean.settled = self.clean.scopes.of(&self.stack.scope);
-            dispatch!(level, simd => self.blocks(simd));
-            if !self.take_shortcut() {
+            run.fast.mask = run.fast.scopes.of(&run.parts.stack().scope, &run.parts.source.symbols().namespaces);
+            dispatch!(level, simd => run.blocks(simd, follower.as_deref_mut()));
+            if !(takes_scopes && run.change_scope()) {
                 return;
             }
         }
     }
 
-    /// Ends the innermost element, which is not the root.
-    fn leave(&mut self, after: StateId) {
-        self.stack.pop(after);
-        self.ledger.report.records += u64::from(self.stack.depth() == self.records.depth);
-    }
-
-    /// How far the window is known to hold only legal characters from the current position on, once that has been
-    /// checked `ahead` bytes further if possible. Also says whether more was checked.
+    /// What the loop reads, up to the offset `until`.
     #[inline(always)]
-    fn legal<S: Simd>(&mut self, simd: S, ahead: usize) -> (usize, bool) {
-        let ((bytes, base), (revision, from, until)) = (self.source.window.raw(), self.clean.checked);
-        let known: bool = revision == self.source.revision && (from..=until).contains(&self.pos);
-        let (from, until): (usize, usize) = if known { (from, until) } else { (self.pos, self.pos) };
-        if until >= self.pos + ahead {
-            return (until, false);
-        }
-        let further: usize = base + lanes::legal_until(simd, bytes, until - base, self.source.window.end() - base);
-        self.clean.checked = (self.source.revision, from, further);
-        (further, further > until)
-    }
-
-    #[inline(always)]
-    fn view<S: Simd>(&self, simd: S, until: usize) -> View<'_, S> {
-        let (bytes, base): (&[u8], usize) = self.source.window.raw();
+    fn view<'a, S: Simd>(&'a self, simd: S, parts: &'a Parts<'_>, until: usize) -> View<'a, S> {
+        let (bytes, base) = parts.window().raw();
         View {
             simd,
             bytes,
             base,
             limit: until - base,
-            settled: self.clean.settled,
+            mask: self.mask,
             takes_declarations: false,
-            record_depth: self.records.depth,
-            most_depth: self.options.limits.depth,
-            symbols: &self.source.symbols,
-            clean: &self.clean,
-            automaton: &self.guide.automaton,
-            grammar: &self.grammar,
+            record_depth: parts.records.depth().unwrap_or(usize::MAX),
+            most_depth: parts.options().limits.depth,
+            symbols: parts.source.symbols(),
+            fast: self,
+            automaton: parts.lookup.automaton(),
+            grammar: parts.grammar(),
         }
+    }
+}
+
+impl Run<'_, '_> {
+    /// How far the window is known to hold only legal characters from the current position on, once that has been
+    /// checked `ahead` bytes further if possible. Also says whether more was checked.
+    #[inline(always)]
+    fn legal<S: Simd>(&mut self, simd: S, ahead: usize) -> (usize, bool) {
+        let (pos, window, revision) = (self.parts.pos(), self.parts.window(), self.parts.source.revision());
+        let known = Some(self.fast.checked)
+            .filter(|known| known.revision == revision && (known.from..=known.until).contains(&pos));
+        let Checked { from, until, .. } = known.unwrap_or(Checked { revision, from: pos, until: pos });
+        if until >= pos + ahead {
+            return (until, false);
+        }
+        let (bytes, base) = window.raw();
+        let further = base + lanes::legal_until(simd, bytes, until - base, window.end() - base);
+        self.fast.checked = Checked { revision, from, until: further };
+        (further, further > until)
     }
 
     #[inline(always)]
-    fn blocks<S: Simd>(&mut self, simd: S) {
+    fn view<S: Simd>(&self, simd: S, until: usize) -> View<'_, S> {
+        self.fast.view(simd, self.parts, until)
+    }
+
+    #[inline(always)]
+    fn blocks<S: Simd>(&mut self, simd: S, mut follower: Option<&mut Follower>) {
+        let tables = self.parts.options().plan.as_ref().and_then(|plan| plan.parts()).map(|(_, tables)| tables);
         loop {
-            let (until, grew): (usize, bool) = self.legal(simd, 1024);
-            let (mut frames, mut follower): (Vec<Frame>, _) =
-                (std::mem::take(&mut self.stack.frames), self.follower.take());
-            let (view, before): (View<'_, S>, usize) = (self.view(simd, until), self.pos);
-            let cursor: Cursor = Cursor {
-                at: self.pos - view.base,
-                state: self.stack.state,
-                previous: self.stack.previous,
-                data: self.data,
-                records: 0,
-            };
-            let cursor: Cursor = match (&mut follower, self.options.plan.as_ref().and_then(|plan| plan.parts())) {
-                (Some(follower), Some((_, tables))) => {
-                    let mut escort: Following<'_> = Following { state: follower.state, follower, quiet: &tables.quiet };
-                    let cursor: Cursor = view.run(cursor, &mut frames, &mut escort);
-                    (escort.follower.state, escort.follower.pos) = (escort.state, view.base + cursor.at);
+            let (until, grew) = self.legal(simd, CHECKED_AHEAD);
+            let mut frames = std::mem::take(&mut self.parts.document.stack_mut().frames);
+            let (view, before, stack) = (self.view(simd, until), self.parts.pos(), self.parts.stack());
+            let cursor =
+                Cursor { at: before - view.base, state: stack.state, previous: stack.previous, data: 0, records: 0 };
+            let cursor = match (follower.as_deref_mut(), tables) {
+                (Some(follower), Some(tables)) => {
+                    let cursor = view.run(cursor, &mut frames, &mut Following { follower, copies: &tables.copies });
+                    follower.skip_to(view.base + cursor.at);
                     cursor
                 }
-                _ => view.run(cursor, &mut frames, &mut Alone),
+                _ => view.run(cursor, &mut frames, &mut Unobserved),
             };
-            (self.pos, self.stack.state, self.stack.previous, self.data) =
-                (view.base + cursor.at, cursor.state, cursor.previous, cursor.data);
-            (self.stack.frames, self.follower) = (frames, follower);
-            self.ledger.report.records += cursor.records;
-            if (self.pos == before && !grew) || until >= self.pos + 1024 {
+            let (pos, stack) = (view.base + cursor.at, self.parts.document.stack_mut());
+            (stack.frames, stack.state, stack.previous) = (frames, cursor.state, cursor.previous);
+            self.parts.document.advance(pos, cursor.data);
+            self.parts.output.account_mut().count_records(cursor.records);
+            if (pos == before && !grew) || until >= pos + CHECKED_AHEAD {
                 return;
             }
         }

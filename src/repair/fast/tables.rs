@@ -1,4 +1,4 @@
-//! What the clean path knows, all of it learnt from careful steps.
+//! What the clean path knows, all of it learnt from steps.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -7,12 +7,13 @@ use std::sync::atomic::AtomicU32;
 use fearless_simd::Level;
 use rustc_hash::FxHashMap;
 
+use super::decisions::Decisions;
 use super::scopes::Scopes;
-use super::shortcuts::Reorderings;
 use super::values::Check;
 use crate::automata::{Edge, StateId, Traits};
-use crate::repair::machine::Machine;
-use crate::repair::symbols::Settled;
+use crate::repair::document::parts::Parts;
+use crate::repair::document::symbols::NamespaceMask;
+use crate::repair::lookup::SchemaLookup;
 use crate::schema::grammar::{Grammar, TypeId};
 use crate::schema::names::NameId;
 
@@ -63,7 +64,17 @@ pub(super) enum Transition {
     Open(Vec<Arc<Slots>>, Vec<(u32, Target)>),
 }
 
-pub(in crate::repair) struct CleanPath {
+/// A stretch of the window that holds only legal characters in UTF-8.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Checked {
+    /// The window's revision at the time.
+    pub(super) revision: usize,
+    pub(super) from: usize,
+    pub(super) until: usize,
+}
+
+/// The tables of the clean path.
+pub(crate) struct FastPath {
     pub(super) level: Level,
     slots: FxHashMap<TypeId, Arc<Slots>>,
     /// By state: where its row in `cells` starts, and the element that comes next. Row 0 is empty.
@@ -73,21 +84,25 @@ pub(in crate::repair) struct CleanPath {
     transitions: Vec<Transition>,
     /// By state, where the content can only be one type of value: that type, and the state after the value.
     pub(super) values: Vec<Option<(Check, StateId)>>,
-    pub(super) reorderings: Reorderings,
+    pub(super) decisions: Decisions,
     pub(super) scopes: Scopes,
     /// What holds in the scope of the current position, while the clean path runs.
-    pub(super) settled: Settled,
+    pub(super) mask: NamespaceMask,
     /// The namespace defaults under which the symbols were learnt.
-    pub(in crate::repair) namespace_defaults: HashMap<String, Vec<(String, String)>>,
-    /// The window's revision, and offsets between which it holds only legal characters in UTF-8.
-    pub(super) checked: (usize, usize, usize),
-    /// Every token is taken in a careful step, which is the reference that tests hold the clean path to.
-    pub(in crate::repair) is_off: bool,
+    namespace_defaults: HashMap<String, Vec<(String, String)>>,
+    pub(super) checked: Checked,
+    /// Every token is taken in a step, which is the reference that tests hold the clean path to.
+    pub(super) is_off: bool,
+    /// Decisions are compiled. Tests hold the table to a run without it.
+    pub(super) compiles: bool,
+    /// The kind of each edit that the table has made.
+    #[cfg(test)]
+    pub(super) hits: Vec<crate::edit::EditKind>,
 }
 
-impl CleanPath {
-    pub(in crate::repair) fn new(grammar: &Grammar) -> Self {
-        let (slots, rows, transitions, values, reorderings, namespace_defaults, checked) = Default::default();
+impl FastPath {
+    pub(crate) fn new(grammar: &Grammar) -> Self {
+        let (slots, rows, transitions, values, decisions, namespace_defaults, checked) = Default::default();
         let cells: Vec<u32> = vec![0; grammar.element_names.len()];
         Self {
             level: Level::new(),
@@ -96,20 +111,34 @@ impl CleanPath {
             cells,
             transitions,
             values,
-            reorderings,
+            decisions,
             namespace_defaults,
             checked,
             is_off: false,
+            compiles: true,
+            #[cfg(test)]
+            hits: Vec::new(),
             scopes: Scopes::default(),
-            settled: Settled::EVERYWHERE,
+            mask: NamespaceMask::EVERYWHERE,
+        }
+    }
+
+    /// Before the first element: forgets all names if the document's DTD has other namespace defaults than those under
+    /// which they were learnt.
+    pub(crate) fn adopt_namespace_defaults(&mut self, parts: &mut Parts<'_>) {
+        if self.namespace_defaults != parts.source.doctype().namespace_defaults {
+            self.namespace_defaults = parts.source.doctype().namespace_defaults.clone();
+            parts.source.symbols_mut().clear();
+            self.forget_states(parts.grammar());
         }
     }
 
     /// Forgets what it knows of states, once their ids have changed.
-    pub(in crate::repair) fn forget_states(&mut self, grammar: &Grammar) {
+    pub(crate) fn forget_states(&mut self, grammar: &Grammar) {
         *self = Self {
             namespace_defaults: std::mem::take(&mut self.namespace_defaults),
             is_off: self.is_off,
+            compiles: self.compiles,
             ..Self::new(grammar)
         };
     }
@@ -121,7 +150,7 @@ impl CleanPath {
 
     #[inline(always)]
     pub(super) fn transition(&self, row: u32, name: NameId) -> Option<&Transition> {
-        let cell: u32 = *self.cells.get(row as usize + name.index())?;
+        let cell = *self.cells.get(row as usize + name.index())?;
         self.transitions.get((cell as usize).wrapping_sub(1))
     }
 
@@ -131,7 +160,7 @@ impl CleanPath {
 
     fn cell(&mut self, state: StateId, name: NameId, stride: usize) -> usize {
         self.rows.resize_with(self.rows.len().max(state.index() + 1), Default::default);
-        let row: &mut u32 = &mut self.rows[state.index()].0;
+        let row = &mut self.rows[state.index()].0;
         if *row == 0 {
             *row = self.cells.len() as u32;
             self.cells.resize(self.cells.len() + stride, 0);
@@ -167,32 +196,39 @@ impl Slots {
     }
 }
 
-impl Machine {
+impl FastPath {
     /// Notes where a start tag of this name leads from `before`, when it leads to the state `child`.
-    pub(in crate::repair) fn learn_edge(&mut self, before: StateId, name: NameId, edge: Edge, child: StateId) {
-        let (automaton, grammar, clean) = (&mut self.guide.automaton, &self.grammar, &mut self.clean);
-        let cell: usize = clean.cell(before, name, grammar.element_names.len());
-        if edge.only.is_some() && clean.cells[cell] != 0 {
+    pub(crate) fn learn_edge(
+        &mut self,
+        lookup: &mut SchemaLookup,
+        before: StateId,
+        name: NameId,
+        edge: Edge,
+        child: StateId,
+    ) {
+        let grammar = &lookup.grammar().clone();
+        let automaton = lookup.automaton_mut();
+        let cell = self.cell(before, name, grammar.element_names.len());
+        if edge.only.is_some() && self.cells[cell] != 0 {
             return;
         }
         let types: Vec<TypeId> = automaton.types(edge.child).collect();
         let is_abstract = |&ty: &TypeId| grammar.ty(ty).instance.as_ref().is_some_and(|instance| instance.is_abstract);
-        let child: StateId = if edge.only.is_some() { edge.child } else { child };
-        let after: Option<StateId> = automaton.after_edge(before, edge, child);
+        let child = if edge.only.is_some() { edge.child } else { child };
+        let after = automaton.after_edge(before, edge, child);
         let Some(after) = after.filter(|_| types.len() <= CANDIDATES && !types.iter().any(is_abstract)) else {
             return;
         };
-        let is_bare: bool = types.iter().all(|&ty| grammar.ty(ty).attributes.iter().all(|usage| !usage.required));
-        let target: Target = Target { child, after, traits: automaton.traits(child), is_bare };
-        if clean.cells[cell] == 0 {
-            let mut slots: Vec<Arc<Slots>> = types.iter().map(|&ty| clean.slots(grammar, ty)).collect();
-            let only: Option<Arc<Slots>> = slots.pop_if(|_| edge.only.is_some());
-            clean
-                .transitions
+        let is_bare = types.iter().all(|&ty| grammar.ty(ty).attributes.iter().all(|usage| !usage.required));
+        let target = Target { child, after, traits: automaton.traits(child), is_bare };
+        if self.cells[cell] == 0 {
+            let mut slots: Vec<Arc<Slots>> = types.iter().map(|&ty| self.slots(grammar, ty)).collect();
+            let only = slots.pop_if(|_| edge.only.is_some());
+            self.transitions
                 .push(only.map_or(Transition::Open(slots, Vec::new()), |only| Transition::Sure(target, only)));
-            clean.cells[cell] = clean.transitions.len() as u32;
+            self.cells[cell] = self.transitions.len() as u32;
         }
-        if let Transition::Open(_, targets) = &mut clean.transitions[clean.cells[cell] as usize - 1] {
+        if let Transition::Open(_, targets) = &mut self.transitions[self.cells[cell] as usize - 1] {
             let set: u32 = types
                 .iter()
                 .enumerate()
@@ -205,8 +241,8 @@ impl Machine {
             && automaton.moves(child).is_empty()
             && automaton.text(child).is_none()
         {
-            clean.values.resize(clean.values.len().max(child.index() + 1), None);
-            clean.values[child.index()] =
+            self.values.resize(self.values.len().max(child.index() + 1), None);
+            self.values[child.index()] =
                 automaton.after_value(child, "?", |_| true).map(|after| (Check::new(grammar, value), after));
         }
     }

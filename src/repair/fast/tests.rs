@@ -1,8 +1,8 @@
 use fastrand::Rng;
 
+use crate::edit::{Edit, EditKind, Sink};
+use crate::policy::options::Options;
 use crate::repair::Repairer;
-use crate::repair::edit::{Edit, Sink};
-use crate::repair::options::Options;
 use crate::schema::load::Schema;
 
 const DTD: &str =
@@ -72,7 +72,7 @@ fn element(rng: &mut Rng, name: char) -> String {
 }
 
 #[derive(Default, PartialEq, Debug)]
-struct Taken(String, Vec<Edit>);
+pub(super) struct Taken(pub(super) String, pub(super) Vec<Edit>);
 
 impl Sink for Taken {
     fn output(&mut self, bytes: &[u8]) {
@@ -84,32 +84,38 @@ impl Sink for Taken {
     }
 }
 
-fn compare(schema: &Schema, input: &str) {
+/// Returns the kinds of the edits that the table made.
+fn compare(schema: &Schema, input: &str) -> Vec<EditKind> {
     let repair = |is_off: bool, sink: &mut dyn Sink| {
         let mut repairer = Repairer::new(schema, &Options { max_loss: Some(100.0), ..Options::default() }).unwrap();
-        repairer.machine.clean.is_off = is_off;
+        repairer.engine.fast_path().is_off = is_off;
         repairer.push(input.as_bytes(), sink).and_then(|()| repairer.finish(sink)).unwrap();
-        (repairer.report().clone(), repairer.machine.work)
+        (repairer.report().clone(), repairer.engine.solver().work(), repairer.engine.fast_path().hits.clone())
     };
     let (mut fast, mut careful, mut terse) = (Taken::default(), Taken::default(), Vec::new());
     let (report, expected) = (repair(false, &mut fast), repair(true, &mut careful));
     fast.1.iter().zip(&careful.1).for_each(|(fast, careful)| assert_eq!(fast, careful));
     assert_eq!((&fast.0, report.0.data, report.1), (&careful.0, expected.0.data, expected.1), "{input}");
     // A sink that wants no edits is served by a shorter way.
-    let report = repair(false, &mut terse).0;
-    assert_eq!((report.tallies, report.output, terse), (expected.0.tallies, expected.0.output, careful.0.into_bytes()));
+    let brief = repair(false, &mut terse).0;
+    assert_eq!((brief.tallies, brief.output, terse), (expected.0.tallies, expected.0.output, careful.0.into_bytes()));
+    assert_eq!(expected.2, []);
+    report.2
 }
 
-fn seeds() -> impl Iterator<Item = Rng> {
+pub(super) fn seeds() -> impl Iterator<Item = Rng> {
     (0..std::env::var("XMLREPAIR_SEEDS").map_or(40, |seeds| seeds.parse().unwrap())).map(Rng::with_seed)
 }
 
 #[test]
-fn the_clean_path_and_its_shortcuts_do_what_careful_steps_do() {
+fn the_clean_path_does_what_steps_do() {
     let schema = Schema::from_dtd(DTD).unwrap();
+    let mut hits = Vec::new();
     for mut rng in seeds() {
-        compare(&schema, &format!("<r>{}</r>", (0..60).map(|_| element(&mut rng, 'e') + "\n").collect::<String>()));
+        let records: String = (0..60).map(|_| element(&mut rng, 'e') + "\n").collect();
+        hits.extend(compare(&schema, &format!("<r>{records}</r>")));
     }
+    assert!(hits.len() >= seeds().count() / 4, "the table made only {} edits", hits.len());
 }
 
 const RNC: &str = r#"

@@ -1,18 +1,17 @@
 //! The fused loop.
 
-use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
 use fearless_simd::prelude::*;
 
 use super::lanes::{find, name_len, same, skip_space};
+use super::observer::TokenObserver;
 use super::scopes::declares;
-use super::tables::{CleanPath, Guess, Slot, Slots, Target, Transition};
-use super::values::Check;
+use super::tables::{FastPath, Guess, Slot, Slots, Target, Transition};
+use super::values::{CHANGED_IN_ATTRIBUTE, CHANGED_IN_TEXT};
 use crate::automata::{Automaton, StateId, Traits};
-use crate::repair::plan::follow::Escort;
-use crate::repair::stack::{Checkpoint, Frame};
-use crate::repair::symbols::{Settled, Symbol, SymbolId, Symbols, WIDTH};
+use crate::repair::document::stack::{Checkpoint, Frame};
+use crate::repair::document::symbols::{NameOf, NamespaceMask, Symbol, SymbolId, Symbols, WIDTH};
 use crate::schema::grammar::{Filler, Grammar};
 use crate::xml::chars::{self, is_space};
 
@@ -24,13 +23,13 @@ pub(super) struct View<'a, S> {
     /// The offset in the stream of the first byte.
     pub(super) base: usize,
     pub(super) limit: usize,
-    pub(super) settled: Settled,
+    pub(super) mask: NamespaceMask,
     /// The tag's namespace declarations have been dealt with.
     pub(super) takes_declarations: bool,
     pub(super) record_depth: usize,
     pub(super) most_depth: usize,
     pub(super) symbols: &'a Symbols,
-    pub(super) clean: &'a CleanPath,
+    pub(super) fast: &'a FastPath,
     pub(super) automaton: &'a Automaton,
     pub(super) grammar: &'a Grammar,
 }
@@ -65,10 +64,10 @@ pub(super) enum Miss {
 
 /// The length of the reference at the start of `bytes`, if it is predefined or to a legal character.
 #[inline]
-fn reference(bytes: &[u8]) -> Option<usize> {
+pub(super) fn reference(bytes: &[u8]) -> Option<usize> {
     let code = |digits: &[u8], radix: u32, before: usize| -> Option<usize> {
-        let len: usize = digits.iter().take(8).position(|&byte| byte == b';')?;
-        let code: u32 = digits[..len]
+        let len = digits.iter().take(8).position(|&byte| byte == b';')?;
+        let code = digits[..len]
             .iter()
             .try_fold(0, |code: u32, &digit| Some(code * radix + char::from(digit).to_digit(radix)?))?;
         char::from_u32(code).is_some_and(chars::is_char).then_some(before + len + 1)
@@ -86,30 +85,30 @@ fn reference(bytes: &[u8]) -> Option<usize> {
 impl<'a, S: Simd> View<'a, S> {
     /// The known name at `at`, of an element or else of an attribute.
     #[inline(always)]
-    pub(super) fn name(&self, at: usize, is_element: bool) -> Option<(SymbolId, &'a Symbol)> {
-        let text: &[u8; WIDTH] = self.bytes.get(at..)?.first_chunk()?;
-        let len: usize = name_len(self.simd, text);
+    pub(super) fn name(&self, at: usize, of: NameOf) -> Option<(SymbolId, &'a Symbol)> {
+        let text = self.bytes.get(at..)?.first_chunk()?;
+        let len = name_len(self.simd, text);
         self.symbols.find(
             text,
             len,
             #[inline(always)]
-            |known| same(self.simd, text, &known.padded, len) && known.scope(is_element).holds(self.settled),
+            |known| same(self.simd, text, &known.padded, len) && known.scope(of).holds(self.mask),
         )
     }
 
     /// The same, starting with a guess.
     #[inline(always)]
-    fn guessed(&self, at: usize, is_element: bool, guess: &Guess) -> Option<(SymbolId, &'a Symbol)> {
+    fn guessed(&self, at: usize, of: NameOf, guess: &Guess) -> Option<(SymbolId, &'a Symbol)> {
         const ENDS: u64 = 1 << b' ' | 1 << b'>' | 1 << b'/' | 1 << b'=';
-        let text: &[u8; WIDTH] = self.bytes.get(at..)?.first_chunk()?;
+        let text = self.bytes.get(at..)?.first_chunk()?;
         if let Some((id, symbol)) = self.symbols.at(guess.load(Relaxed) as usize)
             && let Some(&next) = text.get(symbol.len)
             && same(self.simd, text, &symbol.padded, symbol.len) & (next < 64) & (ENDS >> (next & 63) & 1 != 0)
-            && symbol.scope(is_element).holds(self.settled)
+            && symbol.scope(of).holds(self.mask)
         {
             return Some((id, symbol));
         }
-        let found: (SymbolId, &Symbol) = self.name(at, is_element)?;
+        let found = self.name(at, of)?;
         guess.store(found.0.index() as u32, Relaxed);
         Some(found)
     }
@@ -117,8 +116,8 @@ impl<'a, S: Simd> View<'a, S> {
     /// The end of the tag at `at`, if it is the end tag of this name and nothing else.
     #[inline(always)]
     pub(super) fn end_tag(&self, at: usize, symbol: &Symbol) -> Option<usize> {
-        let (opener, text): (&[u8], &[u8]) = self.bytes.get(at..at + 2 + WIDTH)?.split_at(2);
-        let end: usize = at + symbol.len + 3;
+        let (opener, text) = self.bytes.get(at..at + 2 + WIDTH)?.split_at(2);
+        let end = at + symbol.len + 3;
         (opener[0] == b'<'
             && opener[1] == b'/'
             && end <= self.limit
@@ -128,7 +127,7 @@ impl<'a, S: Simd> View<'a, S> {
 
     /// Where the free text from `at` on stops being plain.
     #[inline(always)]
-    fn text(&self, mut at: usize) -> usize {
+    pub(super) fn text(&self, mut at: usize) -> usize {
         loop {
             at = find(self.simd, self.bytes, at, self.limit, [b'<', b'&', b']']).min(self.limit);
             at += match self.bytes[at] {
@@ -146,38 +145,40 @@ impl<'a, S: Simd> View<'a, S> {
     /// The end of the typed value at `at`, and the state after it.
     #[inline(always)]
     fn value(&self, at: usize, state: StateId) -> Option<(usize, StateId)> {
-        let (check, after): &(Check, StateId) = self.clean.values.get(state.index())?.as_ref()?;
-        let stop: usize =
+        let (check, after) = self.fast.values.get(state.index())?.as_ref()?;
+        let stop =
             if check.is_free { self.text(at) } else { find(self.simd, self.bytes, at, self.limit, [b'<', b'&', b']']) };
-        let is_whole: bool = stop + 1 < self.limit && self.bytes[stop] == b'<' && self.bytes[stop + 1] == b'/';
-        (is_whole && (check.is_free || self.judge(check, at, stop).is_ok())).then_some((stop, *after))
+        let is_whole = stop + 1 < self.limit && self.bytes[stop] == b'<' && self.bytes[stop + 1] == b'/';
+        (is_whole && (check.is_free || self.judge(check, at, stop, CHANGED_IN_TEXT).is_ok())).then_some((stop, *after))
     }
 
     /// The end of the comment or CDATA section at `at`, and the bytes of data in it.
     #[inline(never)]
     fn section(&self, at: usize, traits: Traits, takes_text: bool) -> Option<(usize, usize)> {
-        let rest: &[u8] = &self.bytes[at..self.limit];
+        let rest = &self.bytes[at..self.limit];
         if let Some(body) = rest.strip_prefix(b"<![CDATA[").filter(|_| traits.free_text && takes_text) {
-            let len: usize = memchr::memchr_iter(b']', body).find(|&end| body[end..].starts_with(b"]]>"))?;
-            return Some((at + len + 12, len));
+            let len = memchr::memchr_iter(b']', body).find(|&end| body[end..].starts_with(b"]]>"))?;
+            // Otherwise the scanner may find that the section goes on, or has ended earlier.
+            let is_plain = body[len + 3..].trim_ascii_start().starts_with(b"</")
+                && memchr::memmem::find(&body[..len], b"<![CDATA[").is_none();
+            return is_plain.then_some((at + len + 12, len));
         }
-        let body: &[u8] =
-            rest.strip_prefix(b"<!--").filter(|_| traits.filler != Filler::Nothing && !traits.has_values)?;
-        let len: usize = memchr::memchr_iter(b'-', body).find(|&end| body.get(end + 1) == Some(&b'-'))?;
+        let body = rest.strip_prefix(b"<!--").filter(|_| traits.filler != Filler::Nothing && !traits.has_values)?;
+        let len = memchr::memchr_iter(b'-', body).find(|&end| body.get(end + 1) == Some(&b'-'))?;
         (body.get(len + 2) == Some(&b'>') && !body[..len].ends_with(b"<!")).then_some((at + len + 7, 0))
     }
 
     /// Where the attributes from `end` on end, and the bytes of their values.
     #[inline(always)]
     fn attributes(&self, mut end: usize, slots: &Slots) -> Result<(usize, usize), Miss> {
-        let (bytes, limit): (&[u8], usize) = (self.bytes, self.limit);
+        let (bytes, limit) = (self.bytes, self.limit);
         let (mut seen, mut locals, mut data): (u64, u64, usize) = (0, 0, 0);
-        let mut guess: &Guess = &slots.first;
+        let mut guess = &slots.first;
         while is_space(bytes[end]) && end < limit {
             end += 1;
-            let Some((_, attribute)) = self.guessed(end, false, guess) else {
+            let Some((_, attribute)) = self.guessed(end, NameOf::Attribute, guess) else {
                 if self.takes_declarations && declares(&bytes[end..]) {
-                    let value: Range<usize> = self.quoted(end).ok_or(Miss::Unsure)?;
+                    let value = self.quoted(end).ok_or(Miss::Unsure)?;
                     (data, end) = (data + value.len(), value.end + 1);
                     continue;
                 }
@@ -186,14 +187,17 @@ impl<'a, S: Simd> View<'a, S> {
                 }
                 return Err(Miss::Unsure);
             };
-            let undeclared: Miss = if slots.is_whole { Miss::Unfit } else { Miss::Unsure };
+            let undeclared = if slots.is_whole { Miss::Unfit } else { Miss::Unsure };
             let Slot { check, bit, is_wild, next } =
                 slots.checks.get(usize::from(slots.by_name[attribute.attribute.index()])).ok_or(undeclared)?;
             guess = next;
-            let first: usize = end + attribute.len + 2;
-            let (equals, quote): (u8, u8) = (bytes[first - 2], bytes[first - 1]);
-            let local: u64 =
-                if *is_wild || attribute.attribute_scope != Settled::EVERYWHERE { attribute.local_bit } else { 0 };
+            let first = end + attribute.len + 2;
+            let (equals, quote) = (bytes[first - 2], bytes[first - 1]);
+            let local = if *is_wild || attribute.attribute_scope != NamespaceMask::EVERYWHERE {
+                attribute.local_bit
+            } else {
+                0
+            };
             if equals != b'='
                 || !matches!(quote, b'"' | b'\'')
                 || (seen & bit != 0 && !is_wild)
@@ -216,7 +220,7 @@ impl<'a, S: Simd> View<'a, S> {
                 return Err(Miss::Unsure);
             }
             if !check.is_free {
-                self.judge(check, first, end)?;
+                self.judge(check, first, end, CHANGED_IN_ATTRIBUTE)?;
             }
             (seen, locals, data, end) = (seen | bit, locals | local, data + end - first, end + 1);
         }
@@ -249,19 +253,18 @@ impl<'a, S: Simd> View<'a, S> {
     /// The start tag at `at`, with `depth` elements open around it.
     #[inline(always)]
     pub(super) fn start_tag(&self, at: usize, state: StateId, depth: usize) -> Option<Opening> {
-        let (row, guess): &(u32, Guess) = self.clean.row(state)?;
-        let (name, symbol): (SymbolId, &Symbol) = self.guessed(at + 1, true, guess)?;
-        let from: usize = at + 1 + symbol.len;
-        let (target, (end, data)): (&Target, (usize, usize)) = match self.clean.transition(*row, symbol.element)? {
+        let (row, guess) = self.fast.row(state)?;
+        let (name, symbol) = self.guessed(at + 1, NameOf::Element, guess)?;
+        let from = at + 1 + symbol.len;
+        let (target, (end, data)) = match self.fast.transition(*row, symbol.element)? {
             Transition::Sure(target, _) if self.bytes[from] == b'>' && target.is_bare && from < self.limit => {
                 (target, (from, 0))
             }
             Transition::Sure(target, slots) => (target, self.attributes(from, slots).ok()?),
             Transition::Open(candidates, targets) => self.choose(from, candidates, targets)?,
         };
-        let is_empty: bool = self.bytes[end] == b'/';
-        let is_sound: bool =
-            !is_empty || (end + 1 < self.limit && self.bytes[end + 1] == b'>' && target.traits.accepting);
+        let is_empty = self.bytes[end] == b'/';
+        let is_sound = !is_empty || (end + 1 < self.limit && self.bytes[end + 1] == b'>' && target.traits.accepting);
         (is_sound && depth < self.most_depth).then_some(Opening {
             name,
             target: *target,
@@ -273,23 +276,21 @@ impl<'a, S: Simd> View<'a, S> {
 
     /// Takes the tokens that lie wholly before the limit, for as long as they are clean.
     #[inline(always)]
-    pub(super) fn run(&self, cursor: Cursor, frames: &mut Vec<Frame>, escort: &mut impl Escort) -> Cursor {
-        let (bytes, limit): (&[u8], usize) = (self.bytes, self.limit);
+    pub(super) fn run(&self, cursor: Cursor, frames: &mut Vec<Frame>, observer: &mut impl TokenObserver) -> Cursor {
+        let (bytes, limit) = (self.bytes, self.limit);
         let Cursor { mut at, mut state, mut previous, mut data, mut records } = cursor;
         while at < limit {
-            let mut traits: Traits = self.automaton.traits(state);
+            let mut traits = self.automaton.traits(state);
             if bytes[at] == b'<' {
                 // A tag follows a tag.
-            } else if traits.free_text && escort.takes_text() {
-                let stop: usize = self.text(at);
-                escort.text(&bytes[at..stop]);
+            } else if traits.free_text && observer.takes_text() {
+                let stop = self.text(at);
                 (data, at) = (data + stop - at, stop);
             } else if traits.has_values {
-                let Some((stop, after)) = self.value(at, state).filter(|_| escort.takes_text()) else { break };
-                escort.text(&bytes[at..stop]);
+                let Some((stop, after)) = self.value(at, state).filter(|_| observer.takes_text()) else { break };
                 (data, at, state, traits) = (data + stop - at, stop, after, self.automaton.traits(after));
             } else if traits.filler > Filler::Remarks {
-                let stop: usize = skip_space(self.simd, bytes, at, limit).min(limit);
+                let stop = skip_space(self.simd, bytes, at, limit).min(limit);
                 (data, at) = (data + usize::from(traits.free_text) * (stop - at), stop);
             }
             if bytes[at] != b'<' || at >= limit {
@@ -301,8 +302,8 @@ impl<'a, S: Simd> View<'a, S> {
                 else {
                     break;
                 };
-                let symbol: &Symbol = self.symbols.get(top.name);
-                let Some(end) = self.end_tag(at, symbol).filter(|_| escort.leave(symbol.label)) else { break };
+                let symbol = self.symbols.get(top.name);
+                let Some(end) = self.end_tag(at, symbol).filter(|_| observer.leave(symbol.label)) else { break };
                 (at, state, previous) = (end, after, top.start);
                 frames.pop();
                 records += u64::from(frames.len() == self.record_depth);
@@ -310,34 +311,31 @@ impl<'a, S: Simd> View<'a, S> {
             }
             let Some(Opening { name, target, end, data: values, is_empty }) = self.start_tag(at, state, frames.len())
             else {
-                let Some((end, len)) =
-                    self.section(at, traits, escort.takes_text()).filter(|_| escort.takes_sections())
-                else {
+                let Some((end, len)) = self.section(at, traits, observer.takes_text()) else {
                     break;
                 };
                 (at, data) = (end, data + len);
                 continue;
             };
-            let (symbol, start): (&Symbol, Checkpoint) =
-                (self.symbols.get(name), Checkpoint { offset: self.base + at, state });
+            let (symbol, start) = (self.symbols.get(name), Checkpoint { offset: self.base + at, state });
             if is_empty {
-                if !escort.pass(symbol.label) {
+                if !observer.pass(symbol.label) {
                     break;
                 }
                 (at, state, previous, data) = (end, target.after, start, data + values);
                 records += u64::from(frames.len() == self.record_depth);
                 continue;
-            } else if !escort.enter(start.offset, symbol.label) {
+            } else if !observer.enter(start.offset, symbol.label) {
                 break;
             }
             (at, state, data) = (end, target.child, data + values);
             // Most elements hold only text, and those never go on the stack.
-            if target.traits.free_text && escort.takes_text() {
-                let stop: usize = self.text(at);
-                escort.text(&bytes[at..stop]);
+            if target.traits.free_text && observer.takes_text() {
+                let stop = self.text(at);
+
                 (data, at) = (data + stop - at, stop);
                 if let Some(end) =
-                    self.end_tag(at, symbol).filter(|_| target.traits.accepting && escort.leave(symbol.label))
+                    self.end_tag(at, symbol).filter(|_| target.traits.accepting && observer.leave(symbol.label))
                 {
                     (at, state, previous) = (end, target.after, start);
                     records += u64::from(frames.len() == self.record_depth);

@@ -3,8 +3,8 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use crate::repair::held::draft::quote;
-use crate::repair::limits::ID_OVERHEAD;
+use crate::edit::fault::Snippet;
+use crate::policy::limits::ID_OVERHEAD;
 use crate::schema::grammar::TypeId;
 use crate::schema::identity::{Constraint, Demand, Identity, Name, Path};
 
@@ -53,7 +53,7 @@ pub(super) struct Tables {
 }
 
 fn title(constraint: &Constraint) -> String {
-    let kind: &str = match constraint.demand {
+    let kind = match constraint.demand {
         Demand::Unique => "unique constraint",
         Demand::Key => "key",
         Demand::Reference(_) => "keyref",
@@ -78,12 +78,12 @@ impl Tables {
     /// Enters an element, and returns whether it is a field.
     pub(super) fn open(&mut self, name: Name, ty: TypeId, line: u64) -> bool {
         self.names.push(name);
-        let depth: usize = self.names.len();
+        let depth = self.names.len();
         for &constraint in &self.identity.types[ty.index()].constraints {
             self.domains.push(Domain { constraint, depth, keys: Table::new(), references: HashMap::new() });
         }
         for (index, domain) in self.domains.iter().enumerate() {
-            let constraint: &Constraint = &self.identity.constraints[domain.constraint];
+            let constraint = &self.identity.constraints[domain.constraint];
             if constraint.selector.iter().any(|path| path.reaches(&self.names[domain.depth..])) {
                 self.targets.push(Target { domain: index, depth, line, fields: vec![None; constraint.fields.len()] });
             }
@@ -110,7 +110,7 @@ impl Tables {
     }
 
     fn fault(&self, target: &Target, fault: &str) -> String {
-        let (name, line): (&str, u64) = (&self.names[target.depth - 1].1, target.line);
+        let (name, line) = (&self.names[target.depth - 1].1, target.line);
         format!("`{name}` on line {line} breaks {}: {fault}", title(self.constraint(target)))
     }
 
@@ -128,9 +128,9 @@ impl Tables {
     /// Takes the content of the innermost element, which has no value if it is nil.
     pub(super) fn content(&mut self, value: Option<Value>, is_simple: bool, is_nillable: bool) -> Result<(), String> {
         for field in self.fields(None) {
-            let target: &Target = &self.targets[field.0];
+            let target = &self.targets[field.0];
             if !is_simple || (is_nillable && self.constraint(target).demand == Demand::Key) {
-                let fault: &str = if is_simple { "is nillable" } else { "has no simple type" };
+                let fault = if is_simple { "is nillable" } else { "has no simple type" };
                 return Err(self.fault(target, &format!("field {} {fault}", field.1 + 1)));
             }
             self.set(field, value.clone())?;
@@ -140,14 +140,14 @@ impl Tables {
 
     /// Leaves the innermost element.
     pub(super) fn close(&mut self) -> Result<(), String> {
-        let depth: usize = self.names.len();
+        let depth = self.names.len();
         while let Some(target) = self.targets.pop_if(|target| target.depth == depth) {
             self.enter(&target)?;
         }
-        let mut ended: Vec<Domain> = self.domains.split_off(self.domains.partition_point(|one| one.depth < depth));
+        let mut ended = self.domains.split_off(self.domains.partition_point(|one| one.depth < depth));
         for domain in ended.iter_mut().filter(|domain| !domain.keys.is_empty()) {
-            let keys: Table = std::mem::take(&mut domain.keys);
-            let table: &mut Table = self.inherited.entry((depth, domain.constraint)).or_default();
+            let keys = std::mem::take(&mut domain.keys);
+            let table = self.inherited.entry((depth, domain.constraint)).or_default();
             if table.is_empty() { *table = keys } else { table.extend(keys) }
         }
         ended.iter().try_for_each(|domain| self.resolve(domain))?;
@@ -159,7 +159,7 @@ impl Tables {
     }
 
     fn enter(&mut self, target: &Target) -> Result<(), String> {
-        let demand: Demand = self.constraint(target).demand;
+        let demand = self.constraint(target).demand;
         let values: Vec<&Value> = target.fields.iter().map_while(|field| field.as_ref()?.as_ref()).collect();
         if values.len() < target.fields.len() {
             return match demand {
@@ -170,9 +170,9 @@ impl Tables {
         // No XML text holds a NUL.
         let key: Key = values.iter().map(|value| &*value.key).collect::<Vec<_>>().join("\0").into();
         self.seen = (self.seen.0 + 1, self.seen.1 + key.len());
-        let text = || values.iter().map(|value| quote(value.text.as_bytes())).collect::<Vec<_>>().join(", ");
+        let text = || values.iter().map(|value| Snippet::of(&value.text).to_string()).collect::<Vec<_>>().join(", ");
         if let Demand::Reference(wanted) = demand {
-            let depth: usize = self.domains[target.domain].depth;
+            let depth = self.domains[target.domain].depth;
             let has = |one: &Domain| one.depth == depth && one.constraint == wanted && one.keys.contains_key(&key);
             if !self.domains.iter().any(has) {
                 self.domains[target.domain].references.entry(key).or_insert_with(|| (target.line, text()));
@@ -184,23 +184,23 @@ impl Tables {
     }
 
     fn resolve(&self, domain: &Domain) -> Result<(), String> {
-        let constraint: &Constraint = &self.identity.constraints[domain.constraint];
+        let constraint = &self.identity.constraints[domain.constraint];
         let Demand::Reference(wanted) = constraint.demand else { return Ok(()) };
-        let table: Option<&Table> = self.inherited.get(&(domain.depth, wanted));
+        let table = self.inherited.get(&(domain.depth, wanted));
         let dangling = domain.references.iter().filter(|one| table.and_then(|table| table.get(one.0)) != Some(&true));
         dangling.map(|one| one.1).min().map_or(Ok(()), |(line, text)| {
-            let key: String = title(&self.identity.constraints[wanted]);
+            let key = title(&self.identity.constraints[wanted]);
             Err(format!("{text} on line {line} breaks {}: {key} has no such value", title(constraint)))
         })
     }
 
     /// Gives the keys of the element at `depth` to its parent, or forgets them if nothing can refer to them.
     fn hand_up(&mut self, depth: usize) {
-        let constraints: &[Constraint] = &self.identity.constraints;
+        let constraints = &self.identity.constraints;
         for index in 0..constraints.len() {
             let Some(table) = self.inherited.remove(&(depth, index)) else { continue };
             if self.domains.iter().any(|domain| constraints[domain.constraint].demand == Demand::Reference(index)) {
-                let parent: &mut Table = self.inherited.entry((depth - 1, index)).or_default();
+                let parent = self.inherited.entry((depth - 1, index)).or_default();
                 for (key, _) in table.into_iter().filter(|entry| entry.1) {
                     parent.entry(key).and_modify(|is_single| *is_single = false).or_insert(true);
                 }
@@ -214,7 +214,7 @@ impl Tables {
         if self.ids.insert(id.into()) {
             return Ok(());
         }
-        Err(format!("the ID {} on line {line} is already in use", quote(id.as_bytes())))
+        Err(format!("the ID {} on line {line} is already in use", Snippet::of(id.as_bytes())))
     }
 
     pub(super) fn refer(&mut self, id: &str, line: u64) {
@@ -227,7 +227,7 @@ impl Tables {
     /// About how many bytes the tables hold.
     pub(super) fn size(&self) -> usize {
         let open: usize = self.domains.iter().map(|domain| domain.keys.len() + domain.references.len()).sum();
-        let entries: usize =
+        let entries =
             open + self.inherited.values().map(Table::len).sum::<usize>() + self.ids.len() + self.awaited.len();
         entries * (ID_OVERHEAD + self.seen.1 / self.seen.0.max(1))
     }
@@ -235,7 +235,7 @@ impl Tables {
     /// At the end of the document.
     pub(super) fn finish(&self) -> Result<(), String> {
         self.awaited.iter().map(|(id, line)| (line, id)).min().map_or(Ok(()), |(line, id)| {
-            Err(format!("line {line} refers to {}, and the document has no such ID", quote(id.as_bytes())))
+            Err(format!("line {line} refers to {}, and the document has no such ID", Snippet::of(id.as_bytes())))
         })
     }
 }

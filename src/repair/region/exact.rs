@@ -14,11 +14,13 @@ use std::collections::BinaryHeap;
 
 use rustc_hash::FxHashMap;
 
-use super::search::{Action, END, Op, Script, Search, Solution, Wrapper};
-use super::tree::{BASE, Close, Node, Shape};
+use super::script::{Action, Op, Script, Solution};
+use super::search::{END, Search, Wrapper};
+use super::tree::{BASE, Close, Node, NodeKind};
 use crate::automata::StateId;
-use crate::repair::guide::Goal;
-use crate::repair::prices::Cost;
+use crate::edit::{EditKind, Grade};
+use crate::policy::rules::prices::Cost;
+use crate::repair::lookup::Goal;
 use crate::schema::grammar::TypeId;
 
 const NEVER: u64 = u64::MAX / 4;
@@ -118,7 +120,7 @@ impl<'a, 'b> Exact<'a, 'b> {
     pub(super) fn solve(search: &'a mut Search<'b>, start: StateId) -> Result<(Self, Option<u64>), OutOfSteps> {
         let (tree, grammar, prices) = (search.tree, search.context.grammar, search.prices);
         let bounds: Vec<(u64, u64)> = vec![(0, 0); tree.nodes.len()];
-        let mut exact: Self = Self {
+        let mut exact = Self {
             search,
             charts: Vec::new(),
             index: FxHashMap::default(),
@@ -129,20 +131,20 @@ impl<'a, 'b> Exact<'a, 'b> {
         };
         let mut types: FxHashMap<_, Vec<TypeId>> = FxHashMap::default();
         for (index, node) in
-            tree.nodes.iter().enumerate().skip(1).rev().filter(|(_, node)| node.shape == Shape::Element)
+            tree.nodes.iter().enumerate().skip(1).rev().filter(|(_, node)| node.kind == NodeKind::Element)
         {
-            let content: u64 = exact.bounds[index].1;
-            let mut least: u64 = content + prices.rename.min(prices.unwrap_known);
+            let content = exact.bounds[index].1;
+            let mut least = content + prices.rename.min(prices.unwrap_known);
             for &ty in types
                 .entry(node.name)
                 .or_insert_with(|| grammar.type_ids().filter(|&ty| grammar.is_named(ty, node.name)).collect())
                 .iter()
             {
                 let Some(tag) = exact.search.tag(index, ty).filter(|tag| tag + content < least) else { continue };
-                let start: StateId = exact.search.start(index, ty);
-                let chart: usize = exact.chart(index, start);
+                let start = exact.search.start(index, ty);
+                let chart = exact.chart(index, start);
                 // Without steps, the bound is merely weaker.
-                let _: Result<(), OutOfSteps> = exact.advance(chart, least - tag - 1, false);
+                let _ = exact.advance(chart, least - tag - 1, false);
                 least = least.min(tag + exact.charts[chart].at_least());
             }
             // An element that is dropped whole pays one deletion, whatever its content would cost.
@@ -151,14 +153,14 @@ impl<'a, 'b> Exact<'a, 'b> {
         }
         exact.root = exact.chart(BASE, start);
         exact.advance(exact.root, NEVER - 1, false).map_err(|_| OutOfSteps(exact.charts[exact.root].at_least()))?;
-        let best: Option<u64> = exact.charts[exact.root].best;
+        let best = exact.charts[exact.root].best;
         Ok((exact, best))
     }
 
     fn chart(&mut self, node: usize, start: StateId) -> usize {
         *self.index.entry((node, start)).or_insert_with(|| {
-            let (mut chart, ahead): (Chart, u64) = (Chart { node, ..Chart::default() }, self.bounds[node].1);
-            let first: usize = if self.search.tree.nodes[node].children > 0 { node + 1 } else { END };
+            let (mut chart, ahead) = (Chart { node, ..Chart::default() }, self.bounds[node].1);
+            let first = if self.search.tree.nodes[node].children > 0 { node + 1 } else { END };
             if self.search.cut_short(node, start).is_none() {
                 chart.add(ahead, Job::Arrive { config: (first, 0, start), ahead, way: None, cost: 0 });
             }
@@ -169,25 +171,25 @@ impl<'a, 'b> Exact<'a, 'b> {
 
     /// Does a chart's jobs up to a bound, or only until its best cost is known unless it is to be `complete`.
     fn advance(&mut self, chart: usize, limit: u64, complete: bool) -> Result<(), OutOfSteps> {
-        let mut stack: Vec<(usize, u64, bool)> = vec![(chart, limit, complete)];
+        let mut stack = vec![(chart, limit, complete)];
         while let Some(&(id, limit, complete)) = stack.last() {
-            let chart: &mut Chart = &mut self.charts[id];
+            let chart = &mut self.charts[id];
             if chart.frontier() > limit || (chart.best.is_some() && !complete) {
                 stack.pop();
                 continue;
             }
             self.search.steps_left = self.search.steps_left.checked_sub(1).ok_or(OutOfSteps(0))?;
             let Some((Reverse(bound), index)) = chart.queue.pop() else { continue };
-            let before: usize = chart.jobs.len();
+            let before = chart.jobs.len();
             match chart.jobs[index] {
                 Job::Arrive { config, ahead, way, cost } => self.arrive(id, config, ahead, way, cost),
                 Job::Rename(cell) => self.keep(id, cell, true),
                 Job::Insert(cell) => self.insert(id, cell),
                 Job::Keep { cell, ty, after, chart: inner, cost } => {
-                    let (at, ahead): (usize, u64) = (chart.cells[cell].1.config.0, chart.cells[cell].1.ahead);
-                    let (rest, content): (u64, u64) = (ahead - self.bounds[at].0, self.charts[inner].at_least());
+                    let (at, ahead) = (chart.cells[cell].1.config.0, chart.cells[cell].1.ahead);
+                    let (rest, content) = (ahead - self.bounds[at].0, self.charts[inner].at_least());
                     if self.charts[inner].best.is_some() {
-                        let renamed: bool = !self.search.context.grammar.is_named(ty, self.node(at).name);
+                        let renamed = !self.search.context.grammar.is_named(ty, self.node(at).name);
                         self.consume(id, cell, Op::Keep { ty, solution: inner, renamed }, after, cost + content);
                     } else if content < NEVER {
                         self.charts[id].queue.push((Reverse(bound.max(cost + content + rest)), index));
@@ -208,10 +210,27 @@ impl<'a, 'b> Exact<'a, 'b> {
         if self.node(node).end == self.node(self.charts[chart].node).end { END } else { self.node(node).end }
     }
 
+    /// Whether the options allow an operation at a node.
+    fn allows(&self, op: Op, node: usize) -> bool {
+        let context = self.search.context;
+        let allows = |kind: EditKind| context.options.restriction(kind, Grade::Guess).is_none();
+        match op {
+            Op::Keep { renamed: true, .. } => allows(EditKind::Rename),
+            Op::Open { hinted: false, .. } => allows(EditKind::Wrap),
+            Op::Fill(_) | Op::Route(_) => allows(EditKind::Fill),
+            Op::Unwrap => allows(EditKind::Unwrap) && context.keeps_tag(&self.search.tree.first(node).token).is_none(),
+            Op::Drop => self.node(node).kind == NodeKind::Stray || self.search.loss_restriction(node).is_none(),
+            _ => true,
+        }
+    }
+
     /// Offers a way from a cell, at a cost from the start.
     fn offer(&mut self, chart: usize, cell: usize, (op, after): (Op, StateId), config: Config, ahead: u64, cost: u64) {
-        let (node, _, before): Config = self.charts[chart].cells[cell].1.config;
-        let way: Way = Way { from: cell, action: Some(Action { op, node, before, after }), cost };
+        let (node, _, before) = self.charts[chart].cells[cell].1.config;
+        if !self.allows(op, node) {
+            return;
+        }
+        let way = Way { from: cell, action: Some(Action::new(op, node, before, after)), cost };
         self.charts[chart].add(cost + ahead, Job::Arrive { config, ahead, way: Some(way), cost });
     }
 
@@ -221,11 +240,11 @@ impl<'a, 'b> Exact<'a, 'b> {
     }
 
     fn arrive(&mut self, id: usize, config: Config, ahead: u64, way: Option<Way>, cost: u64) {
-        let chart: &mut Chart = &mut self.charts[id];
+        let chart = &mut self.charts[id];
         if let Some(&known) = chart.index.get(&config) {
             return chart.cells[known].1.ways.extend(way);
         }
-        let (cell, container): (usize, usize) = (chart.cells.len(), chart.node);
+        let (cell, container) = (chart.cells.len(), chart.node);
         chart.index.insert(config, cell);
         chart.cells.push((cost, Cell { config, ahead, ways: way.into_iter().collect() }));
         if config == DONE {
@@ -234,19 +253,19 @@ impl<'a, 'b> Exact<'a, 'b> {
         }
         let ((at, wrapper, state), prices) = (config, self.search.prices);
         if let Some(Ok((action, price))) = (cell == 0).then(|| self.search.as_value(container, state)).flatten() {
-            let way: Option<Way> = Some(Way { from: cell, action: Some(action), cost: price });
+            let way = Some(Way { from: cell, action: Some(action), cost: price });
             self.charts[id].add(price, Job::Arrive { config: (END, 0, action.after), ahead: 0, way, cost: price });
         }
-        let hints: bool = at != END
-            && (self.search.tree.nodes[at].next_stray.is_some() || self.search.tree.nodes[at].shape == Shape::Stray);
+        let hints = at != END
+            && (self.search.tree.nodes[at].next_stray.is_some() || self.search.tree.nodes[at].kind == NodeKind::Stray);
         self.charts[id].add(cost + if hints { prices.hinted_wrap } else { prices.wrap } + ahead, Job::Insert(cell));
         if at != END {
             self.edit(id, cell);
         }
-        let closes: bool = self.search.guide.automaton.traits(state).accepting
-            && !(at == END && self.search.ends_inside_child(container));
+        let closes =
+            self.search.lookup.traits(state).accepting && !(at == END && self.search.ends_inside_child(container));
         if let Some(open) = self.wrappers[wrapper].filter(|open| closes && open.stray.is_none_or(|stray| stray == at)) {
-            let next: usize = open.stray.map_or(at, |stray| self.after(id, stray));
+            let next = open.stray.map_or(at, |stray| self.after(id, stray));
             self.offer(
                 id,
                 cell,
@@ -256,9 +275,8 @@ impl<'a, 'b> Exact<'a, 'b> {
                 cost,
             );
         }
-        let is_unjudged: bool = cell == 0
-            && self.search.guide.automaton.traits(state).has_values
-            && self.node(container).close != Close::Open;
+        let is_unjudged =
+            cell == 0 && self.search.lookup.traits(state).has_values && self.node(container).close != Close::Open;
         if at == END && !is_unjudged && self.search.may_end(container, state, self.wrappers[wrapper]) {
             self.charts[id].add(
                 cost,
@@ -271,24 +289,24 @@ impl<'a, 'b> Exact<'a, 'b> {
     fn edit(&mut self, chart: usize, cell: usize) {
         let (cost, Cell { config: (at, wrapper, state), ahead, .. }) = self.charts[chart].cells[cell];
         let (node, prices, (whole, content)) = (self.node(at), self.search.prices, self.bounds[at]);
-        if node.shape != Shape::Element || node.close == Close::Cut {
+        if node.kind != NodeKind::Element || node.close == Close::Cut {
             self.consume(
                 chart,
                 cell,
                 Op::Drop,
                 state,
-                cost + if node.shape == Shape::Stray { prices.stray } else { prices.drop_value },
+                cost + if node.kind == NodeKind::Stray { prices.stray } else { prices.drop_value },
             );
         }
-        let is_whole_value: bool =
-            cell == 0 && self.node(node.parent).children == 1 && self.search.guide.automaton.traits(state).has_values;
-        if node.shape == Shape::Text
+        let is_whole_value =
+            cell == 0 && self.node(node.parent).children == 1 && self.search.lookup.traits(state).has_values;
+        if node.kind == NodeKind::Text
             && let Some(after) = self.search.after_text(at, state).filter(|_| !is_whole_value)
         {
             self.consume(chart, cell, Op::Text, after, cost);
-        } else if node.shape == Shape::Element {
-            let next: usize = if node.children > 0 { at + 1 } else { self.after(chart, at) };
-            let (rest, is_bare): (u64, bool) = (ahead - whole + content, node.children == 0 && node.values == 0);
+        } else if node.kind == NodeKind::Element {
+            let next = if node.children > 0 { at + 1 } else { self.after(chart, at) };
+            let (rest, is_bare) = (ahead - whole + content, node.children == 0 && node.values == 0);
             // At equal cost the later offer wins: an element that holds nothing is removed, and any other is renamed.
             if is_bare {
                 self.charts[chart].add(cost + prices.rename + rest, Job::Rename(cell));
@@ -307,11 +325,10 @@ impl<'a, 'b> Exact<'a, 'b> {
     fn keep(&mut self, id: usize, cell: usize, renamed: bool) {
         let (cost, Cell { config: (at, _, state), ahead, .. }) = self.charts[id].cells[cell];
         let (grammar, name) = (self.search.context.grammar, self.node(at).name);
-        let only: Option<Option<(TypeId, StateId)>> =
-            self.search.guide.automaton.edge(state, name).map(|edge| edge.only);
-        let mut moves: Vec<(TypeId, StateId)> = match only {
+        let only = self.search.lookup.edge(state, name).map(|edge| edge.only);
+        let mut moves = match only {
             None | Some(Some(_)) if !renamed => only.flatten().into_iter().collect(),
-            _ => self.search.guide.automaton.moves(state).to_vec(),
+            _ => self.search.lookup.moves(state).to_vec(),
         };
         // A prefix may have to be declared, which has no price, so such names come last.
         moves.sort_by_key(|step| grammar.type_name(step.0).contains(':'));
@@ -320,10 +337,9 @@ impl<'a, 'b> Exact<'a, 'b> {
                 continue;
             }
             let Some(tag) = self.search.tag(at, ty) else { continue };
-            let start: StateId = self.search.start(at, ty);
-            let (chart, cost): (usize, u64) =
-                (self.chart(at, start), cost + tag + u64::from(renamed) * self.search.prices.rename);
-            let bound: u64 = cost + self.charts[chart].at_least() + ahead - self.bounds[at].0;
+            let start = self.search.start(at, ty);
+            let (chart, cost) = (self.chart(at, start), cost + tag + u64::from(renamed) * self.search.prices.rename);
+            let bound = cost + self.charts[chart].at_least() + ahead - self.bounds[at].0;
             self.charts[id].add(bound, Job::Keep { cell, ty, after, chart, cost });
         }
     }
@@ -333,24 +349,23 @@ impl<'a, 'b> Exact<'a, 'b> {
         if at == END && self.search.is_loose_end(self.charts[chart].node, state) {
             return;
         }
-        let stray: Option<usize> = (at != END)
-            .then(|| if self.node(at).shape == Shape::Stray { Some(at) } else { self.node(at).next_stray })
+        let stray = (at != END)
+            .then(|| if self.node(at).kind == NodeKind::Stray { Some(at) } else { self.node(at).next_stray })
             .flatten();
-        for &(ty, after) in self.search.guide.automaton.moves(state).iter().rev() {
-            let Some(attributes) = self.search.guide.insertion(ty).filter(|_| !self.search.bans.wrapped.contains(&at))
+        for &(ty, after) in self.search.lookup.moves(state).iter().rev() {
+            let Some(attributes) = self.search.lookup.insertion(ty).filter(|_| !self.search.bans.wrapped.contains(&at))
             else {
                 continue;
             };
-            let start: StateId = self.search.guide.automaton.start(ty);
-            let hint: Option<usize> =
-                stray.filter(|&stray| self.search.context.grammar.is_named(ty, self.node(stray).name));
+            let start = self.search.lookup.start(ty);
+            let hint = stray.filter(|&stray| self.search.context.grammar.is_named(ty, self.node(stray).name));
             for stray in [None].into_iter().chain(hint.map(Some)) {
-                let open: Wrapper = Wrapper { outer, after, depth: 0, stray };
-                let wrapper: usize = *self.wrapper_index.entry(open).or_insert_with(|| {
+                let open = Wrapper { outer, ty, after, depth: 0, stray, closes_at: None };
+                let wrapper = *self.wrapper_index.entry(open).or_insert_with(|| {
                     self.wrappers.push(Some(open));
                     self.wrappers.len() - 1
                 });
-                let op: Op = Op::Open { ty, hinted: stray.is_some() };
+                let op = Op::Open { ty, hinted: stray.is_some() };
                 self.offer(
                     chart,
                     cell,
@@ -362,14 +377,14 @@ impl<'a, 'b> Exact<'a, 'b> {
                 );
             }
             // Whole fills and completions get to a large required element without trying every smaller one first.
-            if let Some(price) = self.search.guide.fill(ty) {
+            if let Some(price) = self.search.lookup.fill(ty) {
                 self.offer(chart, cell, (Op::Fill(ty), after), (at, outer, after), ahead, cost + price);
             }
         }
         if let Some(route) =
-            self.search.guide.route(state, Goal::End).filter(|route| at == END && route.steps.len() > 1)
+            self.search.lookup.route(state, Goal::End).filter(|route| at == END && route.steps.len() > 1)
         {
-            let after: StateId = route.steps[route.steps.len() - 1].1;
+            let after = route.steps[route.steps.len() - 1].1;
             self.offer(chart, cell, (Op::Route(Goal::End), after), (at, outer, after), ahead, cost + route.price);
         }
     }
@@ -381,11 +396,11 @@ impl<'a, 'b> Exact<'a, 'b> {
         };
         let (prices, has_strays) = (
             self.search.prices,
-            self.search.tree.nodes.iter().any(|node| node.shape == Shape::Stray || node.close == Close::Lone),
+            self.search.tree.nodes.iter().any(|node| node.kind == NodeKind::Stray || node.close == Close::Lone),
         );
-        let step: u64 = if has_strays { 1 } else { gcd(gcd(prices.rename, prices.wrap), prices.drop_value) };
+        let step = if has_strays { 1 } else { gcd(gcd(prices.rename, prices.wrap), prices.drop_value) };
         // If no search has anything left to do, each node has few fates, and no insertion repeats.
-        let most: u64 = (self.charts.iter().map(|chart| chart.cells.len() as u64).sum::<u64>() + 1)
+        let most = (self.charts.iter().map(|chart| chart.cells.len() as u64).sum::<u64>() + 1)
             * (prices.rename + prices.wrap + prices.drop_value);
         (slack < most || self.charts.iter().any(|chart| !chart.queue.is_empty())).then_some(slack + step)
     }
@@ -398,18 +413,18 @@ impl<'a, 'b> Exact<'a, 'b> {
         slack: Option<u64>,
         mut further: impl FnMut((usize, usize), u64),
     ) -> Result<(Script, usize), OutOfSteps> {
-        let mut script: Script = Script::default();
+        let mut script = Script::default();
         let (mut pending, mut decision): (Vec<(usize, Option<usize>)>, usize) = (vec![(self.root, None)], 0);
         while let Some((id, caller)) = pending.pop() {
             if let Some(slack) = slack {
                 self.advance(id, self.charts[id].at_least() + slack, true)?;
             }
-            let (chart, first): (&Chart, usize) = (&self.charts[id], script.actions.len());
+            let (chart, first) = (&self.charts[id], script.actions.len());
             let (mut cell, mut end): (usize, Option<StateId>) = (chart.index[&DONE], None);
             // The first cell is the start, unless a deviation goes round to it once more.
             loop {
                 let (least, Cell { ways, .. }) = &chart.cells[cell];
-                let choice: Option<usize> = deviations.iter().find(|one| one.0 == decision).map(|one| one.1);
+                let choice = deviations.iter().find(|one| one.0 == decision).map(|one| one.1);
                 if deviations.last().is_none_or(|last| last.0 < decision) {
                     let others = ways.iter().enumerate().skip(usize::from(cell != 0));
                     others
@@ -423,8 +438,7 @@ impl<'a, 'b> Exact<'a, 'b> {
                 end = end.or(Some(chart.cells[cell].1.config.2));
             }
             script.actions[first..].reverse();
-            let (actions, solution): (std::ops::Range<usize>, usize) =
-                (first..script.actions.len(), script.solutions.len());
+            let (actions, solution) = (first..script.actions.len(), script.solutions.len());
             for index in actions.clone() {
                 if let Op::Keep { solution: inner, .. } = script.actions[index].op {
                     pending.push((inner, Some(index)));
@@ -438,6 +452,8 @@ impl<'a, 'b> Exact<'a, 'b> {
                 actions,
                 end: end.unwrap_or(DONE.2),
                 reordered: false,
+                order_rival: None,
+                adjusted: None,
             });
         }
         self.search.steps_left = self.search.steps_left.saturating_sub(decision / 4);

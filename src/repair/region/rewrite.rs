@@ -1,88 +1,133 @@
-//! The patches and the words for each operation that changes the structure.
+//! The edits and patches for each operation that changes the structure.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::apply::{Ghost, OpenWrapper, Opened, Setback, Visit, Walk};
+use super::apply::{OpenWrapper, Opened, Rejection, UnwrappedElement, Visit, Walk};
+
 use super::order;
-use super::search::{Action, END};
-use super::tree::{Close, Node, Shape};
+use super::script::{Action, Blocked};
+use super::search::END;
+use super::tree::{Close, Mark, NodeKind};
 use crate::automata::StateId;
-use crate::repair::edit::EditKind;
-use crate::repair::fill::Spot;
-use crate::repair::held::draft::{Draft, Patch, gap, quote, render};
-use crate::repair::options::Missing;
-use crate::repair::stack::Role;
-use crate::repair::tag::Obstacle;
+use crate::edit::EditKind;
+use crate::edit::fault::{Fault, Name, Snippet};
+use crate::edit::mend::{Hint, Mend, Restriction, Rival};
+use crate::edit::refusal::Refusal;
+use crate::policy::options::Missing;
+use crate::policy::rules::evidence::Evidence;
+use crate::repair::buffer::pending::{Patch, PendingEdit, gap, render};
+use crate::repair::document::stack::Role;
+use crate::repair::tag::insert::Placement;
 use crate::repair::tag::retag::spell_all;
 use crate::schema::grammar::TypeId;
-use crate::schema::value::list_of;
 use crate::xml::chars::is_blank;
 use crate::xml::html;
-use crate::xml::namespaces::Scope;
-use crate::xml::scan::{Token, escape, escape_markup};
+use crate::xml::scan::{escape, escape_markup};
 
-impl Walk<'_> {
+impl<'a> Walk<'a> {
     /// What takes the place of a removed tag or element, so that the text around it stays apart.
-    fn separator(&self, node: usize, offset: usize, state: StateId) -> &'static str {
-        let joins: bool = self.context.window.before(offset).last().is_some_and(|&byte| byte > b' ');
-        let in_text: bool = self.guide.automaton.traits(state).free_text;
-        if in_text && joins && html::separates_words(self.name_of(node)) {
+    fn separator(&self, node: usize, removed: Range<usize>, state: StateId) -> &'static str {
+        let offset = removed.start;
+        let joins = self.context.window.before(offset).last().is_some_and(|&byte| byte > b' ');
+        let in_text = self.lookup.traits(state).free_text;
+        if in_text
+            && joins
+            && (html::separates_words(self.name_of(node)) || self.context.ask(self.tree.joins_numbers(node, removed)))
+        {
             " "
         } else {
             gap(self.context.window, offset)
         }
     }
 
+    /// Why a node cannot stay: its own obstacle, or the first one inside it if it has its place here.
+    fn obstacle(&mut self, action: Action) -> Option<&'a Blocked> {
+        let (node, script) = (self.node(action.node), self.script);
+        let has_place = node.kind == NodeKind::Element && self.lookup.edge(action.before, node.name).is_some();
+        let end = if has_place { node.end } else { action.node + 1 };
+        (action.node..end).find_map(|inner| script.obstacles.get(&inner))
+    }
+
     pub(super) fn drop_kind(&self, action: Action) -> EditKind {
-        match self.node(action.node).shape {
-            _ if self.guide.is_document(action.before) => EditKind::Junk,
-            Shape::Stray => EditKind::Nesting,
+        match self.node(action.node).kind {
+            _ if self.lookup.is_document(action.before) => EditKind::Junk,
+            NodeKind::Stray => EditKind::Nesting,
+            // Only punctuation is dropped on evidence.
+            NodeKind::Text if action.evidence.is_some() => EditKind::Junk,
             _ => EditKind::Drop,
         }
     }
 
-    pub(super) fn drop(&mut self, visit: &Visit, action: Action) {
-        let (node, name, kind): (&Node, &str, EditKind) =
-            (self.node(action.node), self.name_of(action.node), self.drop_kind(action));
-        let obstacle: Option<&(usize, Obstacle)> = self.script.obstacles.get(&action.node);
+    pub(super) fn drop(&mut self, visit: &mut Visit, action: Action) {
+        let (node, name, kind) = (self.node(action.node), self.name_of(action.node), self.drop_kind(action));
+        let obstacle = self.obstacle(action);
         let refusal =
-            obstacle.filter(|(_, obstacle)| obstacle.missing && self.context.options.missing == Missing::Fail);
-        if let Some((offset, Obstacle { fault, .. })) = refusal.filter(|_| !self.context.options.isolates_records()) {
-            self.setback = Some(Setback::Forbidden(*offset, format!("{fault}, and --missing is `fail`")));
+            obstacle.filter(|blocked| blocked.obstacle.missing && self.context.options.missing == Missing::Fail);
+        if let Some(Blocked { offset, obstacle }) = refusal.filter(|_| !self.context.options.isolates_records()) {
+            self.rejection = Some(Rejection::Forbidden(
+                *offset,
+                Box::new(Refusal::Forbidden { restriction: Restriction::MissingIsFail, fault: obstacle.fault.clone() }),
+            ));
         }
-        let is_cut: bool =
+        let is_cut =
             self.tree.cut_in_text && node.end == self.tree.nodes.len() && self.node(node.parent).close == Close::Cut;
-        let (fault, hint): (String, Option<String>) = match (obstacle, node.shape) {
-            (Some((_, obstacle)), _) => (obstacle.fault.clone(), obstacle.hint.clone()),
-            (None, Shape::Text) if is_cut => ("the input ends inside this text".to_owned(), None),
-            (None, Shape::Element) if self.guide.natural(node.name).is_none() => {
-                (self.misfit(action), Some(format!("--rename {name}=NAME would keep it")))
+        let is_at_home = node.kind == NodeKind::Element && self.lookup.alphabet(action.before).has(node.name);
+        let earlier = visit
+            .first_cause
+            .clone()
+            .filter(|_| obstacle.is_none() && is_at_home && self.lookup.future(action.before).has(node.name));
+        let cause_at = obstacle.or(earlier.as_ref()).map(|blocked| blocked.offset);
+        visit.first_cause = obstacle.cloned().or(visit.first_cause.take());
+        let (fault, hint) = match (obstacle, node.kind) {
+            (None, _) if let Some(Blocked { obstacle, .. }) = earlier => {
+                (Fault::FollowsFrom(Box::new(obstacle.fault)), obstacle.hint)
             }
-            (None, _) => (
-                self.misfit(action),
-                Some("--max-loss 0 would refuse the document".to_owned()).filter(|_| node.data > 0),
-            ),
+            (None, NodeKind::Text) if action.evidence.is_some() => (Fault::Punctuation, None),
+            (Some(Blocked { obstacle, .. }), _) => (obstacle.fault.clone(), obstacle.hint.clone()),
+            (None, NodeKind::Text) if is_cut => (Fault::EndsInsideText, None),
+            (None, NodeKind::Element) if self.lookup.usual_type(node.name).is_none() => {
+                let hint =
+                    if node.has_elements { Hint::UnwrapElement(name.into()) } else { Hint::RenameElement(name.into()) };
+                (self.misfit(action), Some(hint))
+            }
+            (None, NodeKind::Element) if self.is_hollow(action) => (Fault::HoldsNothing(name.into()), None),
+            (None, _) => (self.misfit(action), Some(Hint::ForbidLoss).filter(|_| node.data > 0)),
         };
-        let mend: String = match node.shape {
-            Shape::Element => format!("drop `{name}`"),
-            Shape::Text => format!("drop the text {}", quote(self.context.window.get(node.span.clone()))),
-            Shape::Stray => "remove it".to_owned(),
+        let mend = match node.kind {
+            NodeKind::Element => Mend::DropElement(name.into()),
+            NodeKind::Text => Mend::DropText(Snippet::of(self.context.window.get(node.span.clone()))),
+            NodeKind::Stray => Mend::Remove,
         };
-        let weight: u32 = if node.close == Close::Cut { 1 } else { (node.end - action.node) as u32 };
-        let dropped: usize = if kind == EditKind::Junk && node.shape == Shape::Text { 0 } else { node.data };
-        let at: Range<usize> =
-            if node.shape == Shape::Text { node.span.clone() } else { self.tree.first(action.node).token.span.clone() };
-        let draft: Draft = Draft {
-            refused: refusal.is_some(),
+        let tags = (action.node..node.end)
+            .filter(|&inner| self.node(inner).kind == NodeKind::Element && !self.context.options.keep.is_empty());
+        let kept = tags.into_iter().find_map(|inner| self.context.keeps_tag(&self.tree.first(inner).token));
+        let weight = if node.close == Close::Cut { 1 } else { (node.end - action.node) as u32 };
+        let dropped = if kind == EditKind::Junk && node.kind == NodeKind::Text { 0 } else { node.data };
+        let at = if node.kind == NodeKind::Text {
+            node.span.clone()
+        } else {
+            self.tree.first(action.node).token.span.clone()
+        };
+        let edit = PendingEdit {
+            forbidden_by: refusal.map(|_| Restriction::MissingIsFail).or(kept),
+            cause_at,
+            rival: action.rival(|| Rival::LostStartTag(name.into())),
+            is_loss: kind == EditKind::Drop || node.kind == NodeKind::Element,
             weight,
             dropped,
             hint,
-            ..Draft::new(kind, at, &self.path, fault, mend)
+            ..PendingEdit::new(kind, at, &self.path, fault, mend)
         };
+        self.remove_node(visit, action.node, edit);
+    }
+
+    /// Removes a node with its descendants.
+    pub(super) fn remove_node(&mut self, visit: &Visit, index: usize, edit: PendingEdit) {
+        let node = self.node(index);
         // Between elements, the line that the node stood on goes with it.
-        let lead: Range<usize> = node.lead.1..node.span.start;
-        let takes_lead: bool = !self.guide.automaton.traits(visit.state).free_text
+        let lead = node.lead.offset..node.span.start;
+        let takes_lead = !self.lookup.traits(visit.state).free_text
             && node.parent == visit.node
             && visit.wrappers.is_empty()
             && is_blank(self.context.window.get(lead.clone()))
@@ -91,90 +136,101 @@ impl Walk<'_> {
                 Some(piece) => piece.1 == self.pending.group.patches.len(),
                 None => self.pending.group.patches.last().is_none_or(|last| last.range.end <= lead.start),
             };
-        let start: usize = if takes_lead { lead.start } else { node.span.start };
-        self.pending.group.edit(draft, start..node.span.end, self.separator(action.node, start, visit.state));
-        self.step_over(action.node);
+        let start = if takes_lead { lead.start } else { node.span.start };
+        self.pending.group.edit(edit, start..node.span.end, self.separator(index, start..node.span.end, visit.state));
+        self.step_over(index);
+    }
+
+    /// Whether an element may stand where it does, but has no value and could be kept only with made-up ones.
+    fn is_hollow(&mut self, action: Action) -> bool {
+        let (node, fill) = (&self.tree.nodes[action.node], self.lookup.prices().fill);
+        node.values == 0
+            && fill > self.lookup.prices().drop_empty
+            && self.lookup.edge(action.before, node.name).is_some()
     }
 
     pub(super) fn unwrap(&mut self, visit: &mut Visit, action: Action) {
-        let (token, name): (&Token, &str) = (&self.tree.first(action.node).token, self.name_of(action.node));
-        let dropped: usize =
-            self.context.scanner.attributes_of(token).iter().map(|attribute| attribute.value.len()).sum();
-        let mend: String = match token.attributes.is_empty() {
-            true => format!("unwrap `{name}`"),
-            false => format!("unwrap `{name}` and drop its attributes"),
+        let (token, name) = (&self.tree.first(action.node).token, self.name_of(action.node));
+        let lost = || {
+            self.context
+                .scanner
+                .attributes_of(token)
+                .iter()
+                .filter(|attribute| !self.context.declares_namespace(attribute))
         };
-        let fault: String = self.misfit(action);
-        let draft: Draft = Draft::new(EditKind::Unwrap, token.span.clone(), &self.path, fault, mend);
-        let separator: &str = self.separator(action.node, token.span.start, visit.state);
-        let draft: usize = self.pending.group.edit(draft.dropping(dropped), token.span.clone(), separator);
-        visit.ghosts.push(Ghost { node: action.node, draft, wrappers: visit.wrappers.len() });
-        self.cursor = (self.node(action.node).items.start + 1, token.span.end);
+        let (dropped, is_loss) = (lost().map(|attribute| attribute.value.len()).sum(), lost().next().is_some());
+        let mend = Mend::Unwrap { name: name.into(), drops_attributes: is_loss };
+        let fault = self.obstacle(action).map_or_else(|| self.misfit(action), |blocked| blocked.obstacle.fault.clone());
+        let edit = PendingEdit::new(EditKind::Unwrap, token.span.clone(), &self.path, fault, mend);
+        let separator = self.separator(action.node, token.span.clone(), visit.state);
+        let edit = self.pending.group.edit(
+            PendingEdit { is_loss, ..edit.dropping(dropped).guessing(action.rival(|| Rival::OwnContent(name.into()))) },
+            token.span.clone(),
+            separator,
+        );
+        visit.unwrapped.push(UnwrappedElement { node: action.node, edit, wrappers: visit.wrappers.len() });
+        self.cursor = Mark { item: self.node(action.node).items.start + 1, offset: token.span.end };
     }
 
     /// Removes the end tags of the unwrapped elements that end before the node `next`.
-    pub(super) fn end_ghosts(&mut self, visit: &mut Visit, next: usize) {
-        while let Some(ghost) = visit.ghosts.last() {
-            let (index, draft, node): (usize, usize, &Node) = (ghost.node, ghost.draft, self.node(ghost.node));
+    pub(super) fn end_unwrapped(&mut self, visit: &mut Visit, next: usize) {
+        while let Some(open) = visit.unwrapped.last() {
+            let (index, edit, node) = (open.node, open.edit, self.node(open.node));
             if (index + 1..node.end).contains(&next) || node.close == Close::Open {
                 return;
             }
             if node.close == Close::Tag {
-                let tag: Range<usize> = self.tree.items[node.items.end - 1].token.span.clone();
-                self.pass_trivia(visit, (node.items.end - 1, tag.start));
-                let follows: bool =
+                let tag = self.tree.items[node.items.end - 1].token.span.clone();
+                self.pass_trivia(visit, Mark { item: node.items.end - 1, offset: tag.start });
+                let follows =
                     self.context.window.from(tag.end).first().is_some_and(|&byte| byte > b' ' && byte != b'<');
-                let apart: bool = follows && next != END && self.node(next).span.start == tag.end;
-                let insert: &str = if apart {
-                    self.separator(index, tag.start, visit.state)
+                let apart = follows && next != END && self.node(next).span.start == tag.end;
+                let insert = if apart {
+                    self.separator(index, tag.clone(), visit.state)
                 } else {
                     gap(self.context.window, tag.start)
                 };
-                self.pending.group.patch(draft, tag, insert);
+                self.pending.group.patch(edit, tag, insert);
             }
             self.step_over(index);
-            visit.ghosts.pop();
+            visit.unwrapped.pop();
         }
     }
 
     /// Keeps the typed value that a node holds, or writes a `new` one.
     pub(super) fn value(&mut self, node: usize, new: Option<usize>) {
-        let (items, span): (Range<usize>, Range<usize>) = self.tree.content(node);
-        self.cursor = (items.end, span.end);
+        let (items, span) = self.tree.content(node);
+        self.cursor = Mark { item: items.end, offset: span.end };
         let Some(new) = new.map(|index| &self.script.values[index]) else {
             return self.tree.items[items].iter().for_each(|item| self.pass_token(&item.token));
         };
-        let kind: EditKind = if new.is_respelled { EditKind::Respell } else { EditKind::Fill };
-        let dropped: usize =
-            if new.is_respelled { 0 } else { self.context.window.get(span.clone()).trim_ascii().len() };
-        let draft: Draft = Draft::new(
+        let kind = if new.is_respelled { EditKind::Respell } else { EditKind::Fill };
+        let dropped = if new.is_respelled { 0 } else { self.context.window.get(span.clone()).trim_ascii().len() };
+        let edit = PendingEdit::new(
             kind,
             span.clone(),
             &self.path,
             new.fault.clone(),
-            format!("write {}", quote(new.text.as_bytes())),
+            Mend::WriteText(Snippet::of(&new.text)),
         );
-        self.pending.group.edit(draft.dropping(dropped), span, escape(&new.text));
+        let rival = (new.evidence == Evidence::Weak).then_some(Rival::OtherValue);
+        self.pending.group.edit(edit.dropping(dropped).guessing(rival), span, escape(&new.text));
     }
 
     pub(super) fn escape(&mut self, action: Action) {
-        let (at, name): (Range<usize>, &str) =
-            (self.tree.first(action.node).token.span.clone(), self.name_of(action.node));
-        let fault: String = match self.node(action.node).close {
-            Close::Lone => format!("`<{name}>` has no end tag, and stands in text"),
+        let (at, name) = (self.tree.first(action.node).token.span.clone(), self.name_of(action.node));
+        let fault = match self.node(action.node).close {
+            Close::Lone => Fault::TagInText(name.into()),
             _ => self.misfit(action),
         };
-        let draft: usize = self.pending.group.draft(Draft::new(
-            EditKind::Escape,
-            at,
-            &self.path,
-            fault,
-            format!("escape `{name}` as text"),
-        ));
+        let edit = self.pending.group.add(
+            PendingEdit::new(EditKind::Escape, at, &self.path, fault, Mend::EscapeElement(name.into()))
+                .guessing(action.rival(|| Rival::Markup)),
+        );
         for item in &self.tree.items[self.node(action.node).items.clone()] {
             match item.name {
                 Some(_) => self.pending.group.patch(
-                    draft,
+                    edit,
                     item.token.span.clone(),
                     escape_markup(self.context.window.get(item.token.span.clone())),
                 ),
@@ -185,60 +241,76 @@ impl Walk<'_> {
     }
 
     pub(super) fn open(&mut self, visit: &mut Visit, action: Action, ty: TypeId, hinted: bool) {
-        let (name, attributes, scope): (Arc<str>, String, Scope) = match self.plan(None, ty, &visit.inner().scope) {
+        let stray = self
+            .tree
+            .nodes
+            .get(action.node)
+            .and_then(|node| node.next_stray)
+            .filter(|_| hinted && self.context.grammar.ty(ty).name.single().is_none());
+        let name = stray.and_then(|stray| self.node(stray).symbol).map(|name| self.symbols.get(name));
+        let placement = Placement { offset: self.cursor.offset, ty, scope: &visit.inner().scope, name };
+        let (name, attributes, scope) = match self.pending.plan(self.context, None, placement) {
             Ok(plan) => (plan.name.clone(), spell_all(&plan), plan.scope),
             Err(_) => {
                 self.bans.wrapped.insert(action.node);
-                self.setback.get_or_insert(Setback::Banned);
+                self.rejection.get_or_insert(Rejection::Banned);
                 (Arc::default(), String::new(), visit.inner().scope.clone())
             }
         };
-        if self.guide.is_document(action.before) {
+        if self.lookup.is_document(action.before) {
             self.root = Some(name.clone());
         }
-        let tag: String = format!("<{name}{attributes}>");
-        let (kind, fault, mend): (EditKind, String, String) =
-            match self.tree.nodes.get(action.node).map(|node| node.shape) {
-                _ if hinted => (EditKind::Nesting, format!("`{name}` has no start tag"), format!("insert `{tag}`")),
-                None | Some(Shape::Stray) => (
-                    EditKind::Wrap,
-                    format!("expected {}", self.guide.expected(action.before)),
-                    format!("insert `{tag}`"),
-                ),
-                Some(Shape::Text) => (EditKind::Wrap, self.misfit(action), format!("wrap the text in `{tag}`")),
-                Some(Shape::Element) => {
-                    (EditKind::Wrap, self.misfit(action), format!("wrap `{}` in `{tag}`", self.name_of(action.node)))
-                }
-            };
-        let start: usize = self.cursor.1;
-        let end: usize = if action.node == END { start } else { self.tree.first(action.node).token.span.end };
-        let hint: Option<String> = (kind == EditKind::Wrap).then(|| self.other_wrappers(action, ty)).flatten();
-        let draft: Draft = Draft::new(kind, start..end, &self.path, fault, mend).hinting(hint);
-        let draft: usize = self.pending.group.edit(draft, start..start, tag);
-        let opened: Opened =
-            Opened { name, role: Role::Inserted(kind), before: action.before, after: action.after, scope };
-        visit.wrappers.push(OpenWrapper { opened, draft });
-        visit.state = self.guide.automaton.start(ty);
+        let tag = format!("<{name}{attributes}>");
+        let (kind, fault, mend) = match self.tree.nodes.get(action.node).map(|node| node.kind) {
+            _ if hinted => (EditKind::Nesting, Fault::NoStartTag(name.clone()), Mend::Insert(tag.clone().into())),
+            None | Some(NodeKind::Stray) => {
+                (EditKind::Wrap, Fault::Missing(self.lookup.expected(action.before)), Mend::Insert(tag.clone().into()))
+            }
+            Some(NodeKind::Text) => (EditKind::Wrap, self.misfit(action), Mend::WrapText { tag: tag.clone() }),
+            Some(NodeKind::Element) => (
+                EditKind::Wrap,
+                self.misfit(action),
+                Mend::WrapElement { name: self.name_of(action.node).into(), tag: tag.clone() },
+            ),
+        };
+        let start = self.cursor.offset;
+        let end = if action.node == END { start } else { self.tree.first(action.node).token.span.end };
+        let rival = action
+            .rival(|| if hinted { Rival::BeginsElsewhere(name.clone()) } else { self.other_wrappers(action, ty) });
+        let hint = matches!(rival, Some(Rival::OtherWrappers(_))).then_some(Hint::ChooseWrapper);
+        let edit = PendingEdit::new(kind, start..end, &self.path, fault, mend).hinting(hint).guessing(rival);
+        let edit = self.pending.group.edit(edit, start..start, tag);
+        let opened = Opened { name, role: Role::Inserted(kind), before: action.before, after: action.after, scope };
+        visit.wrappers.push(OpenWrapper { opened, edit });
+        visit.state = self.lookup.start(ty);
     }
 
-    /// Says so if the wrapper is a guess among several.
-    fn other_wrappers(&mut self, action: Action, ty: TypeId) -> Option<String> {
-        let child: &Node =
-            self.tree.nodes.get(action.node).filter(|node| node.shape == Shape::Element && !self.guide.prices.blind)?;
-        let (hosts, grammar) = (self.guide.hosts(action.before, child.name), self.context.grammar);
-        let is_asked: bool = self.context.options.map.wrappers().any(|name| name == grammar.type_name(ty));
-        let others = hosts.iter().map(|host| grammar.type_name(host.ty)).filter(|name| *name != grammar.type_name(ty));
-        let others: Vec<String> = others.map(|name| format!("`{name}`")).collect();
-        (!others.is_empty() && !is_asked).then(|| {
-            format!("this is a guess, since {} could hold it too; --wrap NAME chooses", list_of(others.into_iter()))
-        })
+    /// What else a wrapper that is a guess might have been.
+    fn other_wrappers(&mut self, action: Action, ty: TypeId) -> Rival {
+        let Some(child) = self.tree.nodes.get(action.node).filter(|node| node.kind == NodeKind::Element) else {
+            return Rival::LooseText;
+        };
+        let (candidates, grammar) = (self.lookup.wrappers_for(action.before, child.name), self.context.grammar);
+        let others =
+            candidates.iter().map(|other| grammar.type_name(other.ty)).filter(|name| *name != grammar.type_name(ty));
+        let others: Vec<Name> = others.map(Name::from).collect();
+        if others.is_empty() {
+            Rival::MeantInPlace(self.name_of(action.node).into())
+        } else {
+            Rival::OtherWrappers(others)
+        }
     }
 
     /// Closes the innermost wrapper, with a stray end tag if one is given.
     pub(super) fn close(&mut self, visit: &mut Visit, stray: Option<usize>) {
         let Some(wrapper) = visit.wrappers.pop() else { return };
-        let open: usize = visit.wrappers.len();
-        visit.ghosts.iter_mut().rev().take_while(|ghost| ghost.wrappers > open).for_each(|ghost| ghost.wrappers = open);
+        let open = visit.wrappers.len();
+        visit
+            .unwrapped
+            .iter_mut()
+            .rev()
+            .take_while(|element| element.wrappers > open)
+            .for_each(|element| element.wrappers = open);
         match stray {
             Some(node) => {
                 self.context.end_tag(
@@ -246,29 +318,28 @@ impl Walk<'_> {
                     &self.path,
                     &self.tree.first(node).token,
                     &wrapper.opened.name,
-                    Some(wrapper.draft),
+                    Some(wrapper.edit),
                 );
                 self.step_over(node);
             }
             None => self.pending.group.patch(
-                wrapper.draft,
-                self.cursor.1..self.cursor.1,
+                wrapper.edit,
+                self.cursor.offset..self.cursor.offset,
                 format!("</{}>", wrapper.opened.name),
             ),
         }
     }
 
     pub(super) fn fill(&mut self, visit: &Visit, action: Action, steps: &[(TypeId, StateId)]) {
-        let mut state: StateId = action.before;
+        let mut state = action.before;
         for &(ty, after) in steps {
-            let (parent, expected) = (&visit.inner().name, self.guide.expected(state));
-            let (at, fault): (Range<usize>, String) = match action.node {
-                END => (self.cursor.1..self.cursor.1, format!("`{parent}` ends too early; expected {expected}")),
-                node => (self.cursor.1..self.cursor.1, format!("expected {expected} before `{}`", self.name_of(node))),
+            let (parent, expected) = (&visit.inner().name, self.lookup.expected(state));
+            let fault = match action.node {
+                END => Fault::EndsTooEarly { element: parent.clone(), expected },
+                node => Fault::MissingBefore { next: self.name_of(node).into(), expected },
             };
-            let draft: Draft = Draft::new(EditKind::Fill, at, &self.path, fault, "");
-            let spot: Spot<'_> = Spot { offset: self.cursor.1, ty, scope: &visit.inner().scope };
-            if let Err(obstacle) = self.pending.make_up(self.context, self.guide, spot, &draft, None) {
+            let placement = Placement { offset: self.cursor.offset, ty, scope: &visit.inner().scope, name: None };
+            if let Err(obstacle) = self.pending.fill(self.context, self.lookup, placement, &self.path, &fault, None) {
                 self.ban(visit.node, obstacle);
             }
             state = after;
@@ -283,38 +354,39 @@ impl Walk<'_> {
         {
             self.step_over(last);
         }
-        let first_patch: usize = pieces[0].1;
+        let first_patch = pieces[0].1;
         let mut own: Vec<(usize, Vec<Patch>)> =
             pieces.iter().rev().map(|&(node, first)| (node, self.pending.group.patches.split_off(first))).collect();
         own.reverse();
         let is_dropped = |(node, patches): &mut (usize, Vec<Patch>)| -> bool {
-            let span: &Range<usize> = &self.tree.nodes[*node].span;
+            let span = &self.tree.nodes[*node].span;
             matches!(&patches[..], [only] if only.range.start <= span.start && only.range.end == span.end && only.insert.is_empty())
         };
         self.pending.group.patches.extend(own.extract_if(.., is_dropped).flat_map(|piece| piece.1));
         let nodes: Vec<usize> = own.iter().map(|piece| piece.0).collect();
-        let stays: Vec<bool> = order::staying(&nodes);
-        let mut place: usize = self.node(visit.node + 1).lead.1;
+        let stays = order::staying(&nodes);
+        let mut place = self.node(visit.node + 1).lead.offset;
         for (at, (index, patches)) in own.into_iter().enumerate() {
-            let node: &Node = self.node(index);
+            let node = self.node(index);
             if stays[at] {
                 place = node.span.end;
                 self.pending.group.patches.extend(patches);
                 continue;
             }
-            let draft: usize = self.pending.group.draft(self.moved(&nodes, at, &visit.opened.name));
-            self.pending.group.patch(draft, node.lead.1..node.span.end, "");
+            let edit =
+                self.pending.group.add(self.moved(&nodes, at, &visit.opened.name).guessing(visit.order_rival.clone()));
+            self.pending.group.patch(edit, node.lead.offset..node.span.end, "");
             self.pending.group.patch(
-                draft,
+                edit,
                 place..place,
-                render(self.context.window, node.lead.1..node.span.end, &patches),
+                render(self.context.window, node.lead.offset..node.span.end, &patches),
             );
         }
         self.pending.group.patches[first_patch..].sort_by_key(|patch| (patch.range.start, !patch.range.is_empty()));
     }
 
-    fn moved(&self, nodes: &[usize], at: usize, parent: &str) -> Draft {
-        let [fault, mend]: [String; 2] = order::explain(parent, nodes, at, |at| self.name_of(nodes[at]));
-        Draft::new(EditKind::Move, self.tree.first(nodes[at]).token.span.clone(), &self.path, fault, mend)
+    fn moved(&self, nodes: &[usize], at: usize, parent: &str) -> PendingEdit {
+        let (fault, mend) = order::explain(parent, nodes, at, |at| self.name_of(nodes[at]));
+        PendingEdit::new(EditKind::Move, self.tree.first(nodes[at]).token.span.clone(), &self.path, fault, mend)
     }
 }

@@ -7,19 +7,23 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::ops::Range;
+use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::order;
-use super::tree::{BASE, Close, Shape, Tree};
+use super::habits::HabitCache;
+use super::moves::Beginnings;
+use super::script::{Action, Bans, Blocked, Op, Script, Solution, Subproblem};
+use super::tree::{BASE, Close, NodeKind, Tree};
 use crate::automata::StateId;
-use crate::repair::evidence::Evidence;
-use crate::repair::guide::{Goal, Guide};
-use crate::repair::prices::{Cost, Prices};
-use crate::repair::simple::NewValue;
-use crate::repair::symbols::Symbols;
-use crate::repair::tag::{Context, Obstacle};
+use crate::edit::fault::{Fault, Name};
+use crate::edit::mend::{Hint, Restriction, Rival};
+use crate::policy::rules::evidence::Evidence;
+use crate::policy::rules::prices::{Cost, Prices};
+use crate::policy::rules::reach;
+use crate::repair::document::symbols::Symbols;
+use crate::repair::lookup::SchemaLookup;
+use crate::repair::tag::{Obstacle, TagContext};
 use crate::schema::grammar::TypeId;
 use crate::schema::names::NameId;
 use crate::xml::namespaces::Scope;
@@ -27,95 +31,7 @@ use crate::xml::namespaces::Scope;
 /// The position after the last child.
 pub(super) const END: usize = usize::MAX;
 
-/// How many configurations are followed at one node, outside wrappers and inside them, before and after the step
-/// budget has run out. The narrow beam always finishes, since a node outside a wrapper can always be dropped.
-const BEAMS: [[u16; 2]; 2] = [[48, 32], [6, 3]];
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Op {
-    Keep {
-        ty: TypeId,
-        solution: usize,
-        renamed: bool,
-    },
-    /// Keeps the content of this node and of some later siblings in one element. `merge` indexes [`Script::merges`].
-    Merge {
-        ty: TypeId,
-        merge: usize,
-    },
-    Text,
-    /// The whole content is a typed value, which gives way to one of [`Script::values`] if an index is given.
-    Value(Option<usize>),
-    Drop,
-    Unwrap,
-    Escape,
-    /// Opens a wrapper before the node. It is `hinted` if its end tag is in the input.
-    Open {
-        ty: TypeId,
-        hinted: bool,
-    },
-    /// Closes the innermost wrapper before the node, or with it if `by_stray`.
-    Close {
-        by_stray: bool,
-    },
-    Fill(TypeId),
-    Route(Goal),
-}
-
-/// An operation at a node, with the states before and after it.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Action {
-    pub(super) op: Op,
-    pub(super) node: usize,
-    pub(super) before: StateId,
-    /// After [`Op::Open`], the state that follows the wrapper.
-    pub(super) after: StateId,
-}
-
-#[derive(Clone, Debug)]
-pub(super) struct Solution {
-    pub(super) cost: Cost,
-    /// Indices into [`Script::actions`].
-    pub(super) actions: Range<usize>,
-    pub(super) end: StateId,
-    pub(super) reordered: bool,
-}
-
-#[derive(Default)]
-pub(super) struct Script {
-    pub(super) actions: Vec<Action>,
-    pub(super) solutions: Vec<Solution>,
-    pub(super) values: Vec<NewValue>,
-    /// The members of each merge, with their solutions.
-    pub(super) merges: Vec<Vec<(usize, usize)>>,
-    /// By node and start state: the index of the solution, or `None` if there is none.
-    pub(super) memo: FxHashMap<(usize, StateId), Option<usize>>,
-    /// By node: why it cannot be kept, and the offset which that is about.
-    pub(super) obstacles: FxHashMap<usize, (usize, Obstacle)>,
-}
-
-impl Script {
-    /// The action that opens the outermost of the wrappers which a solution leaves open.
-    pub(super) fn open_wrapper(&self, solution: &Solution) -> Option<usize> {
-        let (mut depth, mut outermost): (usize, Option<usize>) = (0, None);
-        for index in solution.actions.clone() {
-            match self.actions[index].op {
-                Op::Open { .. } => (depth, outermost) = (depth + 1, outermost.or(Some(index))),
-                Op::Close { .. } => (depth, outermost) = (depth - 1, outermost.filter(|_| depth > 1)),
-                _ => {}
-            }
-        }
-        outermost
-    }
-}
-
-/// What applying an earlier script has shown to be impossible.
-#[derive(Default)]
-pub(super) struct Bans {
-    pub(super) kept: FxHashMap<usize, Obstacle>,
-    pub(super) wrapped: FxHashSet<usize>,
-}
-
+/// A configuration of the search: the next node, the open wrappers and the state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Config {
     pub(super) at: usize,
@@ -125,15 +41,29 @@ pub(super) struct Config {
     pub(super) reordered: bool,
     /// The innermost wrapper has no child yet.
     pub(super) fresh: bool,
+    /// The element has been split.
+    pub(super) is_split: bool,
+    /// A bit for each attribute that is still to become a child.
+    pub(super) unplaced: u32,
 }
 
+impl Config {
+    pub(super) fn action(&self, op: Op, after: StateId) -> Action {
+        Action::new(op, self.at, self.state, after)
+    }
+}
+
+/// An inserted element that is open in a configuration.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Wrapper {
     pub(super) outer: usize,
+    pub(super) ty: TypeId,
     pub(super) after: StateId,
     pub(super) depth: usize,
     /// The stray end tag that closes it.
     pub(super) stray: Option<usize>,
+    /// The node before which it has to close, if it is the start tag of an element that is regrouped.
+    pub(super) closes_at: Option<usize>,
 }
 
 struct Reached {
@@ -142,15 +72,30 @@ struct Reached {
     from: Option<(usize, Action)>,
 }
 
-/// A queue entry: its priority, the configuration, and whether it stands for the dearer operations from there.
-type Entry = Reverse<(Cost, Reverse<usize>, bool)>;
+/// Which operations are tried from a configuration. The dearer ones wait until their least price is reached.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Stage {
+    Proceed,
+    Restructure,
+}
+
+/// A queue entry: its priority, the index of the configuration (the latest first), and the operations to try.
+type Entry = Reverse<(Cost, Reverse<usize>, Stage)>;
+
+/// How far the children of an element have been taken as they stand.
+struct PlainRun {
+    at: usize,
+    state: StateId,
+    cost: Cost,
+    actions: Vec<Action>,
+}
 
 /// The search for one element.
 pub(super) struct Task {
     pub(super) node: usize,
-    start: StateId,
-    /// While the children are tried as they stand: the next one, the state, the cost and the actions so far.
-    plain: Option<(usize, StateId, Cost, Vec<Action>)>,
+    pub(super) subproblem: Subproblem,
+    /// Present until the children have turned out not to fit as they stand.
+    plain: Option<PlainRun>,
     reached: Vec<Reached>,
     queue: BinaryHeap<Entry>,
     settled: FxHashMap<Config, usize>,
@@ -159,15 +104,30 @@ pub(super) struct Task {
     wrapper_index: FxHashMap<Wrapper, usize>,
     /// In the proposed order: from the end of each child to the next child.
     jumps: FxHashMap<usize, usize>,
+    order_rival: Option<Rival>,
+    /// The furthest that the children got as they are written, outside wrappers.
+    furthest: Option<Config>,
+    /// The same in the proposed order: the first configuration at each of the children.
+    reordered: FxHashMap<usize, Config>,
     /// Where the cheapest configuration that came to the end could not finish.
     pub(super) stuck: Option<StateId>,
 }
 
+/// Where the work on a task stopped.
+enum Progress {
+    /// With the index of the solution.
+    Solved(usize),
+    Unsolvable,
+    /// For the subproblems in [`Search::needs`].
+    Waiting,
+}
+
+/// The search of one region.
 pub(super) struct Search<'a> {
     pub(super) tree: &'a Tree,
-    pub(super) context: Context<'a>,
+    pub(super) context: TagContext<'a>,
     pub(super) symbols: &'a Symbols,
-    pub(super) guide: &'a mut Guide,
+    pub(super) lookup: &'a mut SchemaLookup,
     pub(super) prices: Prices,
     pub(super) bans: &'a Bans,
     /// The base shares its parent's state, so it may end in any.
@@ -176,19 +136,27 @@ pub(super) struct Search<'a> {
     pub(super) script: Script,
     pub(super) tags: FxHashMap<(usize, TypeId), Option<u64>>,
     pub(super) aliases: FxHashMap<(usize, StateId), Option<(NameId, Evidence)>>,
-    /// The names of each parent and child in the tree, once they are needed.
-    pub(super) pairs: Option<FxHashSet<(NameId, NameId)>>,
+    /// Each node with the name of each of its children, once they are needed.
+    pub(super) child_names: Option<FxHashSet<(usize, NameId)>>,
+    pub(super) habits: &'a HabitCache,
+    /// By the node of an end tag without a start tag.
+    pub(super) beginnings: FxHashMap<usize, Rc<Beginnings>>,
+    /// By node: a setting that has ruled out an edit there.
+    pub(super) forbidden: FxHashMap<usize, Restriction>,
     /// Subproblems that the current step is waiting for.
-    pub(super) needs: Vec<(usize, StateId)>,
+    pub(super) needs: Vec<Subproblem>,
     pub(super) steps_left: usize,
 }
 
 impl Task {
-    fn new(node: usize, start: StateId) -> Self {
+    fn new(subproblem @ Subproblem { node, start, .. }: Subproblem) -> Self {
         Self {
             node,
-            start,
-            plain: Some((node + 1, start, Cost::default(), Vec::new())),
+            subproblem,
+            order_rival: None,
+            furthest: None,
+            reordered: FxHashMap::default(),
+            plain: Some(PlainRun { at: node + 1, state: start, cost: Cost::default(), actions: Vec::new() }),
             reached: Vec::new(),
             queue: BinaryHeap::new(),
             settled: FxHashMap::default(),
@@ -202,6 +170,36 @@ impl Task {
 
     pub(super) fn config(&self, index: usize) -> Config {
         self.reached[index].config
+    }
+
+    /// The drops that came just before a configuration, the last first.
+    pub(super) fn dropped_before(&self, index: usize) -> impl Iterator<Item = Action> {
+        let steps = std::iter::successors(self.reached[index].from, |&(index, _)| self.reached[index].from);
+        steps.map(|step| step.1).take_while(|action| action.op == Op::Drop).take(16)
+    }
+
+    /// Starts the search from the children in the order of `line` too, which ends with [`END`].
+    pub(super) fn start_reordered(
+        &mut self,
+        tree: &Tree,
+        first: Config,
+        line: &[usize],
+        price: u64,
+        rival: Option<Rival>,
+    ) {
+        self.jumps = line.windows(2).map(|pair| (tree.nodes[pair[0]].end, pair[1])).collect();
+        self.order_rival = rival;
+        self.push(Config { at: line[0], reordered: true, ..first }, price.into(), None);
+    }
+
+    /// Where the search stuck, in the order in which it got past more children.
+    fn dead_end(&self, tree: &Tree) -> Option<Config> {
+        let written = self.furthest.filter(|written| written.at != END && !self.jumps.is_empty());
+        let Some(written) = written else { return self.furthest };
+        let passed = tree.children(self.node).take_while(|&child| tree.nodes[child].end <= written.at).count();
+        let first = self.reached.iter().map(|reached| reached.config).find(|config| config.reordered)?;
+        let line = std::iter::successors(Some(first.at), |&at| (at != END).then(|| self.after(tree, at, true)));
+        line.skip(passed + 1).filter_map(|at| self.reordered.get(&at).copied()).last().or(self.furthest)
     }
 
     /// The action that led to a configuration.
@@ -218,7 +216,7 @@ impl Task {
 
     /// The position after a node and its descendants.
     pub(super) fn after(&self, tree: &Tree, node: usize, reordered: bool) -> usize {
-        let end: usize = tree.nodes[node].end;
+        let end = tree.nodes[node].end;
         match self.jumps.get(&end) {
             Some(&next) if reordered => next,
             _ if end == tree.nodes[self.node].end => END,
@@ -228,7 +226,7 @@ impl Task {
 
     fn push(&mut self, config: Config, cost: Cost, from: Option<(usize, Action)>) {
         if !self.settled.contains_key(&config) {
-            self.queue.push(Reverse((cost, Reverse(self.reached.len()), false)));
+            self.queue.push(Reverse((cost, Reverse(self.reached.len()), Stage::Proceed)));
             self.reached.push(Reached { config, cost, from });
         }
     }
@@ -242,18 +240,19 @@ impl Task {
 impl<'a> Search<'a> {
     pub(super) fn new(
         tree: &'a Tree,
-        context: Context<'a>,
+        context: TagContext<'a>,
         symbols: &'a Symbols,
-        guide: &'a mut Guide,
+        lookup: &'a mut SchemaLookup,
         bans: &'a Bans,
+        habits: &'a HabitCache,
     ) -> Self {
-        let (script, tags, aliases, pairs, needs) = Default::default();
-        let prices: Prices = guide.prices;
+        let (script, tags, aliases, child_names, forbidden, needs) = Default::default();
+        let prices = *lookup.prices();
         Self {
             tree,
             context,
             symbols,
-            guide,
+            lookup,
             prices,
             bans,
             base_is_unwrapped: false,
@@ -261,7 +260,10 @@ impl<'a> Search<'a> {
             script,
             tags,
             aliases,
-            pairs,
+            child_names,
+            habits,
+            beginnings: FxHashMap::default(),
+            forbidden,
             needs,
             steps_left: 0,
         }
@@ -269,29 +271,37 @@ impl<'a> Search<'a> {
 
     /// The index of the base's solution.
     pub(super) fn run(&mut self, start: StateId) -> Option<usize> {
-        let mut tasks: Vec<Task> = vec![Task::new(BASE, start)];
+        let mut tasks = vec![Task::new(Subproblem::plain(BASE, start))];
         while let Some(task) = tasks.last_mut() {
-            let key: (usize, StateId) = (task.node, task.start);
+            let key = task.subproblem;
             if self.script.memo.contains_key(&key) {
                 tasks.pop();
-            } else if let Some(outcome) = self.work(task) {
-                self.script.memo.insert(key, outcome);
-            } else {
-                tasks.extend(self.needs.drain(..).map(|(node, start)| Task::new(node, start)));
+                continue;
+            }
+            match self.work(task) {
+                Progress::Solved(solution) => drop(self.script.memo.insert(key, Some(solution))),
+                Progress::Unsolvable => drop(self.script.memo.insert(key, None)),
+                Progress::Waiting => tasks.extend(self.needs.drain(..).map(Task::new)),
             }
         }
-        self.script.memo.get(&(BASE, start)).copied().flatten()
+        self.script.memo.get(&Subproblem::plain(BASE, start)).copied().flatten()
     }
 
     /// The solution for a node's content, if it is known to have one. If that is not known yet, it is asked for.
-    pub(super) fn solved(&mut self, node: usize, start: StateId) -> Option<usize> {
-        let known: Option<Option<usize>> = self.script.memo.get(&(node, start)).copied();
+    pub(super) fn solved(&mut self, subproblem: Subproblem) -> Option<usize> {
+        let known = self.script.memo.get(&subproblem).copied();
         if known.is_none() {
-            self.needs.push((node, start));
+            self.needs.push(subproblem);
         }
         known.flatten()
     }
 
+    /// Notes why a node cannot be kept.
+    pub(super) fn block(&mut self, node: usize, obstacle: Obstacle) {
+        self.script.obstacles.insert(node, Blocked { offset: self.tree.nodes[node].span.start, obstacle });
+    }
+
+    /// Whether the steps are spent, so that the narrow beam applies.
     pub(super) fn is_narrow(&self) -> bool {
         self.steps_left == 0
     }
@@ -301,69 +311,89 @@ impl<'a> Search<'a> {
         if node == BASE && self.base_is_unwrapped { Close::Open } else { self.tree.nodes[node].close }
     }
 
-    /// The task's outcome, or `None` while it waits for [`Search::needs`].
-    fn work(&mut self, task: &mut Task) -> Option<Option<usize>> {
+    /// Works on a task until it is decided or has to wait.
+    fn work(&mut self, task: &mut Task) -> Progress {
         if task.plain.is_some() {
-            if let Some(obstacle) = self.cut_short(task.node, task.start) {
-                self.script.obstacles.insert(task.node, (self.tree.nodes[task.node].span.start, obstacle));
-                return Some(None);
+            if let Some(obstacle) = self.cut_short(task.node, task.subproblem.start) {
+                self.block(task.node, obstacle);
+                return Progress::Unsolvable;
             }
-            match self.as_value(task.node, task.start) {
+            match self.as_value(task.node, task.subproblem.start).filter(|_| self.all_promoted(task) == 0) {
                 Some(Ok((action, cost))) => {
-                    return Some(Some(self.store(cost.into(), [action].into_iter(), action.after, false)));
+                    return Progress::Solved(self.store(
+                        task.subproblem,
+                        cost.into(),
+                        [action].into_iter(),
+                        action.after,
+                    ));
                 }
-                Some(Err(obstacle)) if self.guide.automaton.moves(task.start).is_empty() => {
-                    self.script.obstacles.insert(task.node, (self.tree.nodes[task.node].span.start, obstacle));
-                    return Some(None);
+                Some(Err(obstacle)) if self.lookup.moves(task.subproblem.start).is_empty() => {
+                    self.block(task.node, obstacle);
+                    return Progress::Unsolvable;
                 }
                 _ => {}
             }
             if let Some(solution) = self.as_it_stands(task) {
-                return Some(Some(solution));
+                return Progress::Solved(solution);
             }
             if !self.needs.is_empty() {
-                return None;
+                return Progress::Waiting;
             }
             self.seed(task);
         }
-        while let Some(entry @ Reverse((cost, Reverse(index), dear))) = task.queue.pop() {
-            let config: Config = task.config(index);
-            if !dear && !self.admit(task, index) {
+        while let Some(entry @ Reverse((cost, Reverse(index), stage))) = task.queue.pop() {
+            let config = task.config(index);
+            if stage == Stage::Proceed && !self.enters_beam(task, index) {
                 continue;
             }
             self.steps_left = self.steps_left.saturating_sub(1);
-            if config.at == END && self.may_end(task.node, config.state, task.wrappers[config.wrapper]) {
-                return Some(Some(self.trace(task, index)));
+            if config.unplaced != 0 && config.wrapper == 0 && !self.can_place(task, config.unplaced, config.state) {
+                continue;
             }
-            let pushed: usize = task.reached.len();
-            if dear {
-                self.restructure(task, index)
-            } else {
-                self.proceed(task, index)
+            if config.wrapper == 0 && config.reordered {
+                task.reordered.entry(config.at).or_insert(config);
+            } else if config.wrapper == 0 && task.furthest.is_none_or(|furthest| furthest.at < config.at) {
+                task.furthest = Some(config);
+            }
+            if config.at == END
+                && config.unplaced == 0
+                && self.may_end(task.node, config.state, task.wrappers[config.wrapper])
+            {
+                return Progress::Solved(self.trace(task, index));
+            }
+            let pushed = task.reached.len();
+            match stage {
+                Stage::Proceed => self.proceed(task, index),
+                Stage::Restructure => self.restructure(task, index),
             }
             self.steps_left = self.steps_left.saturating_sub((task.reached.len() - pushed) / 4 + self.needs.len());
             if !self.needs.is_empty() {
                 task.queue.push(entry);
-                return None;
+                return Progress::Waiting;
             }
-            if !dear {
-                task.queue.push(Reverse((cost + self.prices.least_restructuring().into(), Reverse(index), true)));
+            if stage == Stage::Proceed {
+                task.queue.push(Reverse((
+                    cost + self.prices.least_restructuring().into(),
+                    Reverse(index),
+                    Stage::Restructure,
+                )));
             }
         }
         self.explain_failure(task);
-        Some(None)
+        Progress::Unsolvable
     }
 
     /// Whether a configuration is the cheapest of its kind and within the beam.
-    fn admit(&self, task: &mut Task, index: usize) -> bool {
-        let config: Config = task.config(index);
+    fn enters_beam(&self, task: &mut Task, index: usize) -> bool {
+        let config = task.config(index);
         if let Some(&first) = task.settled.get(&config) {
             return first == index;
         }
-        let inside: usize = usize::from(config.wrapper != 0);
-        let followed: &mut u16 = &mut task.followed.entry((config.at, config.reordered)).or_default()[inside];
-        let exempt: bool = config.at == END && inside == 0;
-        if !exempt && *followed >= BEAMS[usize::from(self.is_narrow())][inside] {
+        let inside = usize::from(config.wrapper != 0);
+        let followed = &mut task.followed.entry((config.at, config.reordered)).or_default()[inside];
+        let exempt = config.at == END && inside == 0;
+        let beam = if self.is_narrow() { reach::NARROW_BEAM } else { reach::WIDE_BEAM };
+        if !exempt && *followed >= [beam.outside_wrappers, beam.inside_wrappers][inside] {
             return false;
         }
         *followed = followed.saturating_add(1);
@@ -373,11 +403,11 @@ impl<'a> Search<'a> {
 
     /// Whether the content of a node may end in a state, with the given wrapper still open.
     pub(super) fn may_end(&self, node: usize, state: StateId, wrapper: Option<Wrapper>) -> bool {
-        let accepting: bool = self.guide.automaton.traits(state).accepting;
+        let accepting = self.lookup.traits(state).accepting;
         match (self.ending(node), wrapper) {
             (Close::Open, None) => true,
             (Close::Open, Some(wrapper)) if self.tree.nodes[node].close == Close::Open => {
-                wrapper.stray.is_none() && (accepting || self.ends_inside_child(node))
+                wrapper.stray.is_none() && wrapper.closes_at.is_none() && (accepting || self.ends_inside_child(node))
             }
             (_, wrapper) => accepting && wrapper.is_none(),
         }
@@ -386,7 +416,7 @@ impl<'a> Search<'a> {
     /// Whether the region ends inside a child of this node, so that nothing can be put after the children.
     pub(super) fn ends_inside_child(&self, node: usize) -> bool {
         self.tree.nodes[node].close == Close::Open && {
-            let mut last: usize = self.tree.nodes[node].end - 1;
+            let mut last = self.tree.nodes[node].end - 1;
             while last != node && self.tree.nodes[last].parent != node {
                 last = self.tree.nodes[last].parent;
             }
@@ -396,34 +426,46 @@ impl<'a> Search<'a> {
 
     /// The solution that keeps every child where it is, if that fits and nothing else could be better.
     fn as_it_stands(&mut self, task: &mut Task) -> Option<usize> {
-        let (at, state, cost, actions) = task.plain.as_mut()?;
+        let subproblem = Some(task.subproblem).filter(|_| self.all_promoted(task) == 0)?;
+        let PlainRun { at, state, cost, actions } = task.plain.as_mut()?;
         while *at < self.tree.nodes[task.node].end {
             let node = &self.tree.nodes[*at];
-            let (op, after, price): (Op, StateId, Cost) = match node.shape {
-                Shape::Text => (Op::Text, self.after_text(*at, *state)?, Cost::default()),
-                Shape::Element if !self.may_be_text(*at, *state) => {
-                    let (ty, after): (TypeId, StateId) = self.guide.automaton.edge(*state, node.name)?.only?;
-                    let (solution, price): (usize, Cost) = self.keeping(*at, ty)?;
+            let (op, after, price) = match node.kind {
+                NodeKind::Text => (Op::Text, self.after_text(*at, *state)?, Cost::default()),
+                NodeKind::Element if !self.may_be_text(*at, *state) => {
+                    let (ty, after) = self.lookup.edge(*state, node.name)?.only?;
+                    let (solution, price) = self.keeping(*at, ty, Some(after))?;
                     (Op::Keep { ty, solution, renamed: false }, after, price)
                 }
                 _ => return None,
             };
-            actions.push(Action { op, node: *at, before: *state, after });
+            actions.push(Action::new(op, *at, *state, after));
             (*at, *state, *cost) = (node.end, after, *cost + price);
         }
-        let enough: u64 = if self.prices.blind { 1 } else { self.prices.fill };
-        if cost.main >= enough
-            || !(self.ending(task.node) == Close::Open || self.guide.automaton.traits(*state).accepting)
-        {
+        let enough = if self.prices.is_explicit() { 1 } else { self.prices.fill };
+        if cost.main >= enough || !(self.ending(task.node) == Close::Open || self.lookup.traits(*state).accepting) {
             return None;
         }
-        Some(self.store(*cost, actions.drain(..), *state, false))
+        Some(self.store(subproblem, *cost, actions.drain(..), *state))
     }
 
-    fn store(&mut self, cost: Cost, actions: impl Iterator<Item = Action>, end: StateId, reordered: bool) -> usize {
-        let first: usize = self.script.actions.len();
+    fn store(
+        &mut self,
+        subproblem: Subproblem,
+        cost: Cost,
+        actions: impl Iterator<Item = Action>,
+        end: StateId,
+    ) -> usize {
+        let first = self.script.actions.len();
         self.script.actions.extend(actions);
-        self.script.solutions.push(Solution { cost, actions: first..self.script.actions.len(), end, reordered });
+        self.script.solutions.push(Solution {
+            cost,
+            actions: first..self.script.actions.len(),
+            end,
+            reordered: false,
+            order_rival: None,
+            adjusted: subproblem.adjusted,
+        });
         self.script.solutions.len() - 1
     }
 
@@ -431,65 +473,51 @@ impl<'a> Search<'a> {
         let steps = std::iter::successors(task.reached[goal].from, |&(index, _)| task.reached[index].from);
         let actions: Vec<Action> = steps.map(|step| step.1).collect();
         let Reached { config, cost, .. } = task.reached[goal];
-        self.store(cost, actions.into_iter().rev(), config.state, config.reordered)
+        let index = self.store(task.subproblem, cost, actions.into_iter().rev(), config.state);
+        let solution = &mut self.script.solutions[index];
+        (solution.reordered, solution.order_rival) =
+            (config.reordered, task.order_rival.clone().filter(|_| config.reordered));
+        index
     }
 
     /// Starts the search from the order as written, and from a better one if there is one.
     fn seed(&mut self, task: &mut Task) {
         task.plain = None;
         task.wrappers.push(None);
-        let mut children: Vec<usize> = self.tree.children(task.node).collect();
-        let first: Config = Config {
-            at: children.first().copied().unwrap_or(END),
+        let first = Config {
+            at: self.tree.children(task.node).next().unwrap_or(END),
             wrapper: 0,
-            state: task.start,
+            state: task.subproblem.start,
             reordered: false,
             fresh: false,
+            is_split: false,
+            unplaced: self.all_promoted(task),
         };
         task.push(first, Cost::default(), None);
-        if self.prices.blind || self.tree.nodes[task.node].has_text || self.guide.is_document(task.start) {
-            return;
-        }
-        let pinned: Option<usize> = children.pop_if(|last| self.tree.is_unfinished(*last));
-        let names: Vec<Option<NameId>> = children
-            .iter()
-            .map(|&child| {
-                self.name_among(child, task.start)
-                    .or_else(|| self.guide.only_host(task.start, self.tree.nodes[child].name))
-            })
-            .collect();
-        let Some(order) = order::propose(self.guide, task.start, &names) else { return };
-        let moved: usize = order::staying(&order).iter().filter(|&&stays| !stays).count();
-        let line: Vec<usize> = order.iter().map(|&index| children[index]).chain(pinned).chain([END]).collect();
-        task.jumps = line.windows(2).map(|pair| (self.tree.nodes[pair[0]].end, pair[1])).collect();
-        task.push(
-            Config { at: line[0], reordered: true, ..first },
-            (self.prices.reorder + moved.min(8) as u64).into(),
-            None,
-        );
+        self.reorder(task, first);
     }
 
-    pub(super) fn name_of(&self, node: usize) -> &str {
+    pub(super) fn name_of(&self, node: usize) -> &'a str {
         self.tree.nodes[node].symbol.map_or("", |symbol| self.symbols.text(symbol))
     }
 
     /// Why an element that the end of the input cut short cannot be kept, whatever is done inside it.
     pub(super) fn cut_short(&mut self, index: usize, start: StateId) -> Option<Obstacle> {
         let node = &self.tree.nodes[index];
-        if node.close != Close::Cut || self.guide.is_document(start) {
+        if node.close != Close::Cut || self.lookup.is_document(start) {
             return None;
         }
-        let innermost: bool = self.tree.children(index).last().is_none_or(|last| !self.tree.is_unfinished(last));
-        let is_root: bool = index == BASE || (node.parent == BASE && self.tree.nodes[BASE].symbol.is_none());
-        let alphabet = self.guide.automaton.alphabet(start);
-        let text_before: bool = index == BASE
+        let innermost = self.tree.children(index).last().is_none_or(|last| !self.tree.is_unfinished(last));
+        let is_root = index == BASE || (node.parent == BASE && self.tree.nodes[BASE].symbol.is_none());
+        let alphabet = self.lookup.alphabet(start);
+        let text_before = index == BASE
             && node.children == 0
             && self.context.window.before(node.span.start).trim_ascii_end().last().is_some_and(|&byte| byte != b'>');
-        let in_value: bool = alphabet.text
+        let in_value = alphabet.text
             && (node.has_text || text_before || alphabet.types.is_empty() || (node.children == 0 && index != BASE))
             && (self.tree.cut_in_text || !innermost || !alphabet.types.is_empty())
             && !(is_root && node.has_elements);
-        in_value.then(|| Obstacle::new(format!("the input ends inside the text of `{}`", self.name_of(index))))
+        in_value.then(|| Obstacle::new(Fault::EndsInsideTextOf(self.name_of(index).into())))
     }
 
     pub(super) fn is_cut_text(&self, node: usize) -> bool {
@@ -499,36 +527,61 @@ impl<'a> Search<'a> {
     }
 
     fn explain_failure(&mut self, task: &Task) {
+        // The search with the tag as it is written says more.
+        if task.subproblem.adjusted.is_some() {
+            return;
+        }
+        let misfit = task
+            .dead_end(self.tree)
+            .filter(|config| config.at != END && !self.lookup.is_document(config.state))
+            .map(|Config { at, state, .. }| {
+                let own = || {
+                    Blocked::by(self.tree.nodes[at].span.start, misfit(self.tree, at, self.symbols, self.lookup, state))
+                };
+                (at, self.script.obstacles.get(&at).cloned().unwrap_or_else(own))
+            });
         let node = &self.tree.nodes[task.node];
         let inner = self.tree.children(task.node).find_map(|child| self.script.obstacles.get(&child)).cloned();
-        let expected = self.guide.expected(task.stuck.unwrap_or(task.start));
-        let lacking: Option<&str> =
-            self.guide.lacking(task.stuck.unwrap_or(task.start)).map(|ty| self.context.grammar.type_name(ty));
-        let name: &str = self.name_of(task.node);
+        let expected = self.lookup.expected(task.stuck.unwrap_or(task.subproblem.start));
+        let lacking = self
+            .lookup
+            .lacking(task.stuck.unwrap_or(task.subproblem.start))
+            .map(|ty| self.context.grammar.type_name(ty));
+        let name = self.name_of(task.node);
         let own = || -> Obstacle {
-            let first: Option<usize> =
-                self.tree.children(task.node).find(|&child| self.tree.nodes[child].shape == Shape::Element);
+            let first = self.tree.children(task.node).find(|&child| self.tree.nodes[child].kind == NodeKind::Element);
             match first {
-                Some(root) if self.guide.is_document(task.start) => Obstacle::new(format!(
-                    "the root element is `{}`, and the schema expects {expected}",
-                    self.name_of(root)
-                )),
-                None if self.guide.is_document(task.start) => {
-                    Obstacle::new(format!("there is no root element; expected {expected}"))
+                Some(root) if self.lookup.is_document(task.subproblem.start) => {
+                    Obstacle::new(Fault::WrongRoot { found: self.name_of(root).into(), expected })
                 }
-                _ if node.close == Close::Cut => {
-                    Obstacle::new(format!("the input ends inside `{name}`, before {expected}"))
-                }
+                None if self.lookup.is_document(task.subproblem.start) => Obstacle::new(Fault::NoRoot(expected)),
+                _ if node.close == Close::Cut => Obstacle::new(Fault::EndsBefore { element: name.into(), expected }),
                 _ => {
-                    let what: String = lacking.map_or(expected.to_string(), |lacking| format!("`{lacking}`"));
-                    Obstacle::missing(
-                        format!("`{name}` lacks {what}, which cannot be filled in"),
-                        lacking.unwrap_or("NAME"),
-                    )
+                    let fault = Fault::Unfillable { element: name.into(), lacking: lacking.map(Name::from), expected };
+                    Obstacle::missing(fault, lacking.unwrap_or("NAME"))
                 }
             }
         };
-        let obstacle: (usize, Obstacle) = inner.unwrap_or_else(|| (node.span.start, own()));
-        self.script.obstacles.entry(task.node).or_insert(obstacle);
+        let restriction = misfit.as_ref().and_then(|(at, _)| self.forbidden.get(at)).or(self.forbidden.get(&task.node));
+        let mut blocked = misfit
+            .map(|(_, blocked)| blocked)
+            .or(inner)
+            .unwrap_or_else(|| Blocked { offset: node.span.start, obstacle: own() });
+        if let Some(restriction) = restriction.filter(|_| !matches!(blocked.obstacle.hint, Some(Hint::Forbidden(_)))) {
+            blocked.obstacle.hint = Some(Hint::Forbidden(restriction.clone()));
+        }
+        self.script.obstacles.entry(task.node).or_insert(blocked);
+    }
+}
+
+/// What is wrong with a node in a state.
+pub(super) fn misfit(tree: &Tree, at: usize, symbols: &Symbols, lookup: &mut SchemaLookup, state: StateId) -> Fault {
+    let (node, expected) = (&tree.nodes[at], lookup.expected(state));
+    let name = node.symbol.map(|symbol| symbols.get(symbol).text.clone()).unwrap_or_default();
+    match node.kind {
+        NodeKind::Text => Fault::MisplacedText(expected),
+        NodeKind::Stray => Fault::StrayEndTag(name),
+        NodeKind::Element if lookup.usual_type(node.name).is_none() => Fault::UnknownElement { name, expected },
+        NodeKind::Element => Fault::MisplacedElement { name, expected },
     }
 }

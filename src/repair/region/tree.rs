@@ -3,14 +3,16 @@
 use std::ops::Range;
 
 use super::pairing::Item;
-use crate::repair::symbols::SymbolId;
+use crate::repair::document::source::question::{Ask, Question};
+use crate::repair::document::symbols::SymbolId;
+use crate::repair::tag::Content;
 use crate::schema::names::NameId;
 
 /// The node that stands for the element around the region.
 pub(super) const BASE: usize = 0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Shape {
+pub(super) enum NodeKind {
     Element,
     /// Character data that is not all white space, with the remarks inside it.
     Text,
@@ -35,9 +37,17 @@ pub(super) enum Close {
     Cut,
 }
 
+/// A place in a region: the next item, and an offset, which may lie inside a text item.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Mark {
+    pub(super) item: usize,
+    pub(super) offset: usize,
+}
+
+/// An element, a text or a stray end tag.
 #[derive(Clone, Debug)]
 pub(super) struct Node {
-    pub(super) shape: Shape,
+    pub(super) kind: NodeKind,
     pub(super) close: Close,
     /// The name of an element or a stray tag.
     pub(super) symbol: Option<SymbolId>,
@@ -48,8 +58,11 @@ pub(super) struct Node {
     pub(super) items: Range<usize>,
     /// For text, without the white space at its ends.
     pub(super) span: Range<usize>,
-    /// The item and the offset at which the remarks and white space before the node start.
-    pub(super) lead: (usize, usize),
+    /// Where the remarks and white space before the node start.
+    pub(super) lead: Mark,
+    pub(super) previous: Option<usize>,
+    /// It has no end tag, and might as well have ended elsewhere.
+    pub(super) is_end_guessed: bool,
     /// A later sibling that is a stray end tag.
     pub(super) next_stray: Option<usize>,
     pub(super) children: usize,
@@ -81,15 +94,33 @@ impl Tree {
 
     /// The items and the bytes between an element's tags.
     pub(super) fn content(&self, index: usize) -> (Range<usize>, Range<usize>) {
-        let node: &Node = &self.nodes[index];
+        let node = &self.nodes[index];
         if index == BASE {
             return (node.items.clone(), node.span.clone());
         }
-        let (first, start): (usize, usize) = (node.items.start + 1, self.first(index).token.span.end);
+        let (first, start) = (node.items.start + 1, self.first(index).token.span.end);
         match node.close {
             Close::Tag => (first..node.items.end - 1, start..self.items[node.items.end - 1].token.span.start),
             _ => (first..node.items.end, start..node.span.end),
         }
+    }
+
+    /// The question whether removing some of a node's bytes joins two numbers of the text in which it stands. That of the
+    /// base, or of an element in text, may begin earlier.
+    pub(super) fn joins_numbers(&self, node: usize, removed: Range<usize>) -> Question {
+        let parent = &self.nodes[self.nodes[node].parent];
+        if self.nodes[node].parent == BASE {
+            Ask::JoinsEarlierNumber.of_both(removed, parent.span.clone())
+        } else if self.nodes[parent.parent].has_text {
+            Ask::JoinsNumbers.of_both(removed, self.nodes[parent.parent].span.clone())
+        } else {
+            Ask::JoinsNumbers.of_both(removed, parent.span.clone())
+        }
+    }
+
+    /// What is known of an element's content.
+    pub(super) fn content_kind(&self, node: usize) -> Content {
+        if self.nodes[node].children > 0 { Content::NotEmpty } else { Content::Unknown }
     }
 
     /// Whether the node does not end within the region.

@@ -1,133 +1,188 @@
 //! What a start tag needs to suit a type: changes to its attributes and its namespace declarations.
 
+mod attributes;
 mod binding;
-pub(super) mod retag;
+pub(crate) mod insert;
+pub(crate) mod retag;
+pub(crate) mod typed_text;
+mod values;
 
 use std::borrow::Cow;
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::declared::Declared;
-use super::evidence;
-use super::held::window::Window;
-use super::ids::{Ids, Mention};
-use super::options::{Missing, Options};
-use super::symbols::Symbol;
+use crate::edit::fault::{Fault, Objection};
+use crate::edit::mend::{Hint, Restriction};
+use crate::policy::options::Options;
+use crate::policy::rules::evidence::Evidence;
+use crate::policy::rules::prices::Prices;
+use crate::repair::buffer::window::Window;
+use crate::repair::document::doctype::DoctypeContext;
+use crate::repair::document::ids::{IdUse, Ids};
+use crate::repair::document::source::TokenSource;
+use crate::repair::document::source::question::Question;
+use crate::repair::document::source::trace::Trace;
+use crate::repair::document::symbols::Symbol;
+use crate::repair::lookup::Selected;
+use crate::repair::setup::Setup;
 use crate::schema::grammar::{AttributeUse, ElementType, Grammar, Instance, Naming, TypeId};
 use crate::schema::names::NameId;
-use crate::schema::value::{Role, ValueType, items};
+use crate::schema::value::{Role, items};
 use crate::xml::namespaces::{self, Scope};
 use crate::xml::scan::{Attribute, Scanner, Token, mended};
 
 /// Everything that decisions read and do not change.
 #[derive(Clone, Copy)]
-pub(super) struct Context<'a> {
-    pub(super) window: &'a Window,
-    pub(super) scanner: &'a Scanner,
-    pub(super) options: &'a Options,
-    pub(super) grammar: &'a Grammar,
-    pub(super) declared: &'a Declared,
-    pub(super) ids: &'a Ids,
+pub(crate) struct TagContext<'a> {
+    pub(crate) window: &'a Window,
+    pub(crate) scanner: &'a Scanner,
+    pub(crate) options: &'a Options,
+    pub(crate) grammar: &'a Grammar,
+    pub(crate) doctype: &'a DoctypeContext,
+    pub(crate) ids: &'a Ids,
+    pub(crate) trace: &'a Trace,
     /// IDs from this offset on are being decided anew.
-    pub(super) since: usize,
-}
-
-/// Why an attribute is not acceptable as it stands.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) enum Objection {
-    Undeclared,
-    Repeated,
-    /// With what was expected.
-    Value(String),
-    DuplicateId,
-    Dangling,
-    NoSuchEntity,
-    Unbound,
-    BadBinding,
-    /// A declaration names another namespace than the schema's.
-    Namespace,
-    Absent,
-    Standalone,
+    pub(crate) since: usize,
 }
 
 /// An attribute as it will be written.
 #[derive(Clone, Debug)]
-pub(super) struct Planned<'a> {
+pub(crate) struct AttributePlan<'a> {
     /// Absent for an attribute that is added.
-    pub(super) source: Option<&'a Attribute>,
-    pub(super) name: Cow<'a, str>,
-    pub(super) value: Cow<'a, str>,
-    pub(super) renamed: bool,
-    pub(super) fate: Fate,
+    pub(crate) source: Option<&'a Attribute>,
+    pub(crate) name: Cow<'a, str>,
+    pub(crate) value: Cow<'a, str>,
+    /// The evidence for its new name, if it has one.
+    pub(crate) renamed: Option<Evidence>,
+    /// Its new value is a guess.
+    pub(crate) is_guess: bool,
+    pub(crate) verdict: Verdict,
     /// The index of the use that governs it.
-    pub(super) usage: Option<usize>,
+    pub(crate) usage: Option<usize>,
+    /// The plan for the source schema holds what becomes of it.
+    pub(crate) by_plan: bool,
 }
 
+/// What becomes of an attribute.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) enum Fate {
+pub(crate) enum Verdict {
     Kept,
     /// The value has another spelling now.
     Respelled(Objection),
     /// The value does not come from the document.
     Filled(Objection),
     Dropped(Objection),
+    /// It becomes a child.
+    Leaves,
+    /// It was a child.
+    Arrives,
+    /// It is the `xsi:type` that fits.
+    Retyped,
 }
 
+/// A start tag as it will be written.
 #[derive(Clone, Debug)]
-pub(super) struct Plan<'a> {
+pub(crate) struct TagPlan<'a> {
     /// The element's name in the output.
-    pub(super) name: Arc<str>,
-    /// What [`Context::select`] says of its content.
-    pub(super) content: (TypeId, bool),
-    pub(super) attributes: Vec<Planned<'a>>,
-    pub(super) mentions: Vec<Mention>,
+    pub(crate) name: Arc<str>,
+    /// What [`TagContext::select`] says of its content.
+    pub(crate) content: Selected,
+    pub(crate) attributes: Vec<AttributePlan<'a>>,
+    pub(crate) id_uses: Vec<IdUse>,
     /// The scope inside the element.
-    pub(super) scope: Scope,
-    /// If a bad value is dropped and the schema's default would speak in its place: that, in words.
-    pub(super) misleads: Option<String>,
+    pub(crate) scope: Scope,
 }
 
 /// Why an element cannot be kept.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Obstacle {
-    pub(super) fault: String,
-    pub(super) hint: Option<String>,
+#[derive(Clone, Debug)]
+pub(crate) struct Obstacle {
+    pub(crate) fault: Fault,
+    pub(crate) hint: Option<Hint>,
     /// A required value is absent, which `--missing` governs.
-    pub(super) missing: bool,
+    pub(crate) missing: bool,
+    /// The attributes belong to another type of this name, whose obstacle says more.
+    pub(crate) is_other_branch: bool,
 }
 
 impl Obstacle {
-    pub(super) fn new(fault: String) -> Self {
-        Self { fault, hint: None, missing: false }
+    pub(crate) fn new(fault: Fault) -> Self {
+        Self { fault, hint: None, missing: false, is_other_branch: false }
     }
 
-    pub(super) fn missing(fault: String, key: &str) -> Self {
-        let hint: String = format!("--default {key}=VALUE or --missing placeholder would keep it");
-        Self { fault, hint: Some(hint), missing: true }
+    pub(crate) fn missing(fault: Fault, key: &str) -> Self {
+        Self { fault, hint: Some(Hint::SupplyValue(key.to_owned())), missing: true, is_other_branch: false }
+    }
+
+    fn forbidden(fault: Fault, restriction: Restriction) -> Self {
+        Self { hint: Some(Hint::Forbidden(restriction)), ..Self::new(fault) }
+    }
+
+    /// The same for a value that is there, where stating a convention may be all that it takes.
+    pub(crate) fn unreadable(fault: Fault, key: &str, convention: Option<&'static str>) -> Self {
+        let obstacle = Self::missing(fault, key);
+        Self { hint: convention.map(Hint::StateConvention).or(obstacle.hint), ..obstacle }
     }
 }
 
+/// What is known of an element's content when its start tag is planned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Content {
+    /// There may be none.
+    Unknown,
+    NotEmpty,
+}
+
 /// The element for which a tag is planned.
-pub(super) struct Request<'a, 'b> {
+pub(crate) struct TagRequest<'a, 'b> {
     /// Absent for an element that is inserted.
-    pub(super) token: Option<&'a Token>,
-    pub(super) offset: usize,
+    pub(crate) token: Option<&'a Token>,
+    pub(crate) offset: usize,
     /// The name in the input.
-    pub(super) symbol: Option<&'b Symbol>,
+    pub(crate) symbol: Option<&'b Symbol>,
     /// The bindings that are meant to hold inside it.
-    pub(super) meant: &'b Scope,
-    /// It is known not to be empty.
-    pub(super) has_content: bool,
-    pub(super) ty: TypeId,
+    pub(crate) meant: &'b Scope,
+    pub(crate) content: Content,
+    pub(crate) ty: TypeId,
     /// Absent while it is not known where the element will stand; namespaces are then left out of account.
-    pub(super) scope: Option<&'b Scope>,
-    /// IDs that were defined at or after [`Context::since`].
-    pub(super) taken: &'b HashSet<Arc<str>>,
+    pub(crate) scope: Option<&'b Scope>,
+    /// IDs that were defined at or after [`TagContext::since`].
+    pub(crate) taken: &'b HashSet<Arc<str>>,
+    pub(crate) adjustment: &'b TagAdjustment,
+}
+
+/// An attribute whose value stands elsewhere: the index of its use, and the value.
+#[derive(Clone, Debug)]
+pub(crate) struct Arrival {
+    pub(crate) usage: usize,
+    pub(crate) value: String,
+    /// The value is the parent's, and no child's.
+    pub(crate) is_inherited: bool,
+}
+
+/// A type for `xsi:type` to name.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Retype {
+    pub(crate) name: NameId,
+    pub(crate) ty: TypeId,
+    pub(crate) evidence: Evidence,
+}
+
+/// Changes to a tag that were decided together with its element's content.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct TagAdjustment {
+    /// The indices of the attributes that become children.
+    pub(crate) leaving: Vec<usize>,
+    pub(crate) arriving: Vec<Arrival>,
+    pub(crate) retype: Option<Retype>,
+}
+
+impl TagAdjustment {
+    pub(crate) const NONE: Self = Self { leaving: Vec::new(), arriving: Vec::new(), retype: None };
 }
 
 /// A request, once the name and the type that governs the attributes are settled.
 struct Tag<'a, 'b> {
-    request: &'b Request<'a, 'b>,
+    request: &'b TagRequest<'a, 'b>,
     name: &'b str,
     ty: &'a ElementType,
 }
@@ -137,46 +192,112 @@ fn instance_name<'n>(name: &'n str, scope: &Scope) -> Option<&'n str> {
     name.split_once(':').filter(|parts| scope.uri(parts.0) == Some(namespaces::INSTANCE)).map(|parts| parts.1)
 }
 
-impl Plan<'_> {
-    /// Whether only namespace declarations change.
-    pub(super) fn suits(&self) -> bool {
-        let is_clean = |attribute: &Planned<'_>| attribute.fate == Fate::Kept && !attribute.renamed;
+impl TagPlan<'_> {
+    /// The price of the changes.
+    pub(crate) fn price(&self, prices: &Prices) -> u64 {
+        let of_attribute = |attribute: &AttributePlan<'_>| {
+            attribute.renamed.map_or(0, |evidence| prices.renaming(evidence))
+                + match attribute.verdict {
+                    Verdict::Kept => 0,
+                    Verdict::Respelled(_) | Verdict::Filled(Objection::Unbound) => prices.rename,
+                    Verdict::Filled(_) => prices.fill,
+                    Verdict::Dropped(_) => prices.drop_attribute,
+                    Verdict::Leaves | Verdict::Arrives | Verdict::Retyped => prices.convert,
+                }
+        };
+        self.attributes.iter().map(of_attribute).sum()
+    }
+
+    /// Whether only namespace declarations and `xsi:type` change.
+    pub(crate) fn suits(&self) -> bool {
+        let is_clean = |attribute: &AttributePlan<'_>| {
+            matches!(attribute.verdict, Verdict::Kept | Verdict::Retyped) && attribute.renamed.is_none()
+        };
         self.attributes.iter().all(|attribute| is_clean(attribute) || attribute.name.starts_with("xmlns"))
     }
 
-    pub(super) fn is_clean(&self) -> bool {
-        self.attributes.iter().all(|attribute| attribute.fate == Fate::Kept && !attribute.renamed)
+    pub(crate) fn is_clean(&self) -> bool {
+        self.attributes.iter().all(|attribute| attribute.verdict == Verdict::Kept && attribute.renamed.is_none())
     }
 }
 
-impl Planned<'_> {
-    pub(super) fn stays(&self) -> bool {
-        !matches!(self.fate, Fate::Dropped(_))
+impl<'a> AttributePlan<'a> {
+    pub(crate) fn stays(&self) -> bool {
+        !matches!(self.verdict, Verdict::Dropped(_) | Verdict::Leaves)
+    }
+
+    fn added(name: Cow<'a, str>, value: String, verdict: Verdict, usage: Option<usize>) -> Self {
+        Self { source: None, name, value: value.into(), renamed: None, is_guess: false, verdict, usage, by_plan: false }
     }
 }
 
-impl<'a> Context<'a> {
+impl<'a> TagContext<'a> {
+    /// IDs from `since` on do not count as taken.
+    pub(crate) fn new(setup: &'a Setup, source: &'a TokenSource, ids: &'a Ids, since: usize) -> Self {
+        Self {
+            window: source.window(),
+            scanner: source.scanner(),
+            options: setup.options(),
+            grammar: setup.grammar(),
+            doctype: source.doctype(),
+            ids,
+            trace: &source.trace,
+            since,
+        }
+    }
+
+    pub(crate) fn ask(&self, question: Question) -> bool {
+        self.trace.ask(self.window, question)
+    }
+
     /// The name of a tag or attribute as it is once the scanner's fixes are made.
-    pub(super) fn name(&self, token: &Token, range: &std::ops::Range<usize>) -> Cow<'a, str> {
+    pub(crate) fn name(&self, token: &Token, range: &std::ops::Range<usize>) -> Cow<'a, str> {
         mended(self.window.get(range.clone()), range.start, self.scanner.fixes_of(token))
     }
 
-    fn read(&self, attribute: &'a Attribute) -> Planned<'a> {
+    fn read(&self, attribute: &'a Attribute) -> AttributePlan<'a> {
         let text = |range: &std::ops::Range<usize>| -> Cow<'a, str> {
             mended(self.window.get(range.clone()), range.start, &self.scanner.fixes[attribute.fixes.clone()])
         };
-        let mut value: Cow<'a, str> = text(&attribute.value);
+        let mut value = text(&attribute.value);
         if value.bytes().any(|byte| byte == b'&' || byte < b' ') {
-            value = self.declared.entities.attribute_value(&value).into();
+            value = self.doctype.entities.attribute_value(&value).into();
         }
-        Planned {
+        AttributePlan {
             source: Some(attribute),
             name: text(&attribute.name),
             value,
-            renamed: false,
-            fate: Fate::Kept,
+            renamed: None,
+            is_guess: false,
+            verdict: Verdict::Kept,
             usage: None,
+            by_plan: false,
         }
+    }
+
+    /// The attributes of a tag as they are written.
+    pub(crate) fn attributes(&self, token: &Token) -> Vec<AttributePlan<'a>> {
+        self.scanner.attributes_of(token).iter().map(|source| self.read(source)).collect()
+    }
+
+    pub(crate) fn declares_namespace(&self, attribute: &Attribute) -> bool {
+        matches!(self.window.get(attribute.name.clone()).strip_prefix(b"xmlns"), Some([] | [b':', ..]))
+    }
+
+    /// The setting that forbids dropping a start tag, for its name or one of its attributes.
+    pub(crate) fn keeps_tag(&self, token: &Token) -> Option<Restriction> {
+        let mut attributes = self.scanner.attributes_of(token).iter().filter(|_| !self.options.keep.is_empty());
+        self.options.keeps_element(&self.name(token, &token.name)).or_else(|| {
+            attributes.find_map(|attribute| self.options.keeps_attribute(&self.name(token, &attribute.name)))
+        })
+    }
+
+    /// The value of a tag's `xsi:type`.
+    pub(crate) fn written_type(&self, token: &Token, scope: &Scope) -> Option<Cow<'a, str>> {
+        self.attributes(token)
+            .into_iter()
+            .find(|attribute| instance_name(&attribute.name, scope) == Some("type"))
+            .map(|attribute| attribute.value)
     }
 
     fn attribute_name(&self, name: &str, scope: &Scope) -> NameId {
@@ -189,32 +310,28 @@ impl<'a> Context<'a> {
     }
 
     /// The index of the use that governs attributes of this name.
-    pub(super) fn usage(&self, ty: &ElementType, name: &str, scope: &Scope) -> Option<usize> {
-        let name: NameId = self.attribute_name(name, scope);
+    pub(crate) fn usage(&self, ty: &ElementType, name: &str, scope: &Scope) -> Option<usize> {
+        let name = self.attribute_name(name, scope);
         ty.attributes.iter().position(|usage| usage.name.contains(&self.grammar.attribute_names, name))
     }
 
     /// How the attribute of a use is written, with a binding for its prefix if it needs one.
     fn spell(&self, usage: &AttributeUse, scope: &mut Scope) -> Option<Cow<'a, str>> {
         let (names, name) = (&self.grammar.attribute_names, usage.name.single()?);
-        let (uri, local): (&str, &'a str) = (names.namespace(name)?, names.local(name)?);
+        let (uri, local) = (names.namespace(name)?, names.local(name)?);
         if uri.is_empty() {
             return Some(local.into());
         }
-        let prefix: String = scope.prefix_for(uri);
+        let prefix = scope.prefix_for(uri);
         *scope = scope.with(&prefix, uri);
         Some(namespaces::join(&prefix, local).into())
     }
 
     /// The type that an element has by its `xsi:type`, and whether `xsi:nil` empties it.
-    pub(super) fn select(
-        &self,
-        token: Option<&'a Token>,
-        ty: TypeId,
-        meant: &Scope,
-        has_content: bool,
-    ) -> (TypeId, bool) {
-        let (Some(instance), Some(token)) = (&self.grammar.ty(ty).instance, token) else { return (ty, false) };
+    pub(crate) fn select(&self, token: Option<&'a Token>, ty: TypeId, meant: &Scope, content: Content) -> Selected {
+        let (Some(instance), Some(token)) = (&self.grammar.ty(ty).instance, token) else {
+            return Selected { ty, is_nil: false };
+        };
         let (mut chosen, mut nil): (Option<TypeId>, Option<bool>) = (None, None);
         for source in self
             .scanner
@@ -223,267 +340,135 @@ impl<'a> Context<'a> {
             .rev()
             .filter(|source| self.window.get(source.name.clone()).contains(&b':'))
         {
-            let attribute: Planned<'a> = self.read(source);
-            match instance_name(&attribute.name, meant) {
+            let attribute = self.read(source);
+            let name = instance_name(&attribute.name, meant);
+            if matches!(name, Some("type" | "nil")) {
+                self.trace.pin(source.value.clone());
+            }
+            match name {
                 Some("type") => chosen = self.variant(instance, &attribute.value, meant),
                 Some("nil") => nil = Some(matches!(attribute.value.trim(), "true" | "1")),
                 _ => {}
             }
         }
-        (chosen.unwrap_or(ty), nil == Some(true) && instance.nillable && !instance.is_fixed && !has_content)
+        let is_nil = nil == Some(true) && instance.nillable && !instance.is_fixed && content == Content::Unknown;
+        Selected { ty: chosen.unwrap_or(ty), is_nil }
     }
 
     fn variant(&self, instance: &Instance, value: &str, scope: &Scope) -> Option<TypeId> {
-        let (prefix, local): (&str, &str) = namespaces::split(value.trim());
-        let name: NameId = self.grammar.type_names.find(scope.uri(prefix)?, local);
+        let (prefix, local) = namespaces::split(value.trim());
+        let name = self.grammar.type_names.find(scope.uri(prefix)?, local);
         instance.variants.binary_search_by_key(&name, |variant| variant.0).ok().map(|at| instance.variants[at].1)
     }
 
     /// Judges an attribute of the XML Schema instance namespace. Returns false for any other.
-    fn judge_instance(&self, request: &Request<'a, '_>, nil: bool, attribute: &mut Planned<'a>) -> bool {
+    fn judge_instance(
+        &self,
+        request: &TagRequest<'a, '_>,
+        content: Selected,
+        attribute: &mut AttributePlan<'a>,
+    ) -> bool {
         let Some(instance) = &self.grammar.ty(request.ty).instance else { return false };
-        let expected: Option<&str> = match (instance_name(&attribute.name, request.meant), attribute.value.trim()) {
+        let objection = match (instance_name(&attribute.name, request.meant), attribute.value.trim()) {
             (Some("schemaLocation" | "noNamespaceSchemaLocation"), _) => None,
-            (Some("type"), value) => self
-                .variant(instance, value, request.meant)
-                .is_none()
-                .then_some("a type that is derived from the element's"),
-            (Some("nil"), _) if !instance.nillable => Some("no such attribute, since the element is not nillable"),
-            (Some("nil"), value) => (!nil && !matches!(value, "false" | "0")).then_some("false"),
+            (Some("type"), value) => {
+                self.variant(instance, value, request.meant).is_none().then_some(Objection::UnrelatedType)
+            }
+            (Some("nil"), _) if !instance.nillable => Some(Objection::NotNillable),
+            (Some("nil"), value) => (!content.is_nil && !matches!(value, "false" | "0")).then_some(Objection::NotNil),
             _ => return false,
         };
-        attribute.fate = expected.map_or(Fate::Kept, |expected| Fate::Dropped(Objection::Value(expected.to_owned())));
+        attribute.verdict = objection.map_or(Verdict::Kept, Verdict::Dropped);
         true
     }
 
-    pub(super) fn plan(&self, request: &Request<'a, '_>) -> Result<Plan<'a>, Obstacle> {
-        let (chosen, nil): (TypeId, bool) = self.select(request.token, request.ty, request.meant, request.has_content);
-        let (name, mut meant): (Arc<str>, Scope) = self.qualify(request.ty, request.symbol, request.meant);
-        let ty: &'a ElementType = self.grammar.ty(chosen);
-        if chosen == request.ty && ty.instance.as_ref().is_some_and(|instance| instance.is_abstract) {
-            return Err(Obstacle::new(format!("the type of `{name}` is abstract, and no `xsi:type` names another")));
+    pub(crate) fn plan(&self, request: &TagRequest<'a, '_>) -> Result<TagPlan<'a>, Obstacle> {
+        let mut content = self.select(request.token, request.ty, request.meant, request.content);
+        content.ty = request.adjustment.retype.map_or(content.ty, |retype| retype.ty);
+        let (name, mut meant) = self.qualify(request.ty, request.symbol, request.meant);
+        let ty = self.grammar.ty(content.ty);
+        if content.ty == request.ty && ty.instance.as_ref().is_some_and(|instance| instance.is_abstract) {
+            return Err(Obstacle::new(Fault::AbstractType(name)));
         }
-        let sources: &[Attribute] = request.token.map_or(&[], |token| self.scanner.attributes_of(token));
-        let mut attributes: Vec<Planned<'a>> = sources.iter().map(|source| self.read(source)).collect();
+        let mut attributes = request.token.map(|token| self.attributes(token)).unwrap_or_default();
         mark_repeats(&mut attributes, |attribute| Some(attribute.name.clone()));
-        let tag: Tag<'a, '_> = Tag { request, name: &name, ty };
+        let tag = Tag { request, name: &name, ty };
+        self.adjust(&tag, &mut attributes, &mut meant).ok_or_else(|| Obstacle::new(Fault::NoRepair))?;
         for index in 0..attributes.len() {
-            let declares: bool = self.grammar.naming == Naming::Namespaced
+            let declares = self.grammar.naming == Naming::Namespaced
                 && namespaces::declared_prefix(&attributes[index].name).is_some();
-            if attributes[index].stays() && !declares && !self.judge_instance(request, nil, &mut attributes[index]) {
-                self.place(ty, &mut attributes, index, &mut meant);
+            if attributes[index].verdict == Verdict::Kept
+                && !declares
+                && !self.judge_instance(request, content, &mut attributes[index])
+            {
+                self.place(&tag, &mut attributes, index, &mut meant);
                 self.judge(&tag, &mut attributes[index]);
             }
         }
         self.supply(&tag, &mut attributes, &mut meant)?;
-        let scope: Scope = match request.scope {
+        let scope = match request.scope {
             Some(outer) => self.bind(&name, ty, (outer, &meant), &mut attributes)?,
             None => meant,
         };
-        let mut mentions: Vec<Mention> = Vec::new();
+        let mut id_uses: Vec<IdUse> = Vec::new();
         for attribute in attributes.iter().filter(|attribute| attribute.stays()) {
-            let role: Option<Role> = attribute.usage.map(|usage| self.grammar.value(ty.attributes[usage].value).role);
+            let role = attribute.usage.map(|usage| self.grammar.value(ty.attributes[usage].value).role);
             if let Some(role @ (Role::Id | Role::IdRef)) = role {
-                let mention =
-                    |name: &str| Mention { offset: request.offset, name: name.into(), defines: role == Role::Id };
-                mentions.extend(items(&attribute.value).map(mention));
+                let id_use =
+                    |name: &str| IdUse { offset: request.offset, name: name.into(), defines: role == Role::Id };
+                id_uses.extend(items(&attribute.value).map(id_use));
             }
         }
-        let misleads: Option<String> =
-            attributes.iter().filter(|attribute| !attribute.value.trim().is_empty()).find_map(|attribute| {
-                let Fate::Dropped(objection @ Objection::Value(_)) = &attribute.fate else { return None };
-                let default: &str = ty.attributes[attribute.usage?].default.as_deref()?;
-                Some(format!(
-                    "{}; without it, it would count as \"{default}\"",
-                    objection.explain(&name, &attribute.name, &attribute.value)
-                ))
+        self.check_losses(&tag, &attributes)?;
+        self.credit_plan(&tag, &mut attributes);
+        Ok(TagPlan { name, content, attributes, id_uses, scope })
+    }
+
+    /// Makes the changes that were decided with the content. Fails if a name cannot be written here.
+    fn adjust(&self, tag: &Tag<'a, '_>, attributes: &mut Vec<AttributePlan<'a>>, meant: &mut Scope) -> Option<()> {
+        let TagAdjustment { leaving, arriving, retype } = tag.request.adjustment;
+        leaving.iter().for_each(|&index| attributes[index].verdict = Verdict::Leaves);
+        for Arrival { usage, value, is_inherited } in arriving {
+            let usage_of = &tag.ty.attributes[*usage];
+            self.objection(tag, usage_of.value, value).is_none().then_some(())?;
+            let verdict = if *is_inherited { Verdict::Filled(Objection::Absent) } else { Verdict::Arrives };
+            attributes.push(AttributePlan {
+                is_guess: *is_inherited,
+                ..AttributePlan::added(self.spell(usage_of, meant)?, value.clone(), verdict, Some(*usage))
             });
-        Ok(Plan { name, content: (chosen, nil), attributes, mentions, scope, misleads })
-    }
-
-    /// Finds the use that governs an attribute, under another name if there is evidence for that.
-    fn place(&self, ty: &'a ElementType, attributes: &mut [Planned<'a>], index: usize, meant: &mut Scope) {
-        let name: &str = &attributes[index].name;
-        if let found @ Some(_) = self.usage(ty, name, meant) {
-            attributes[index].usage = found;
-            return;
         }
-        let names = &self.grammar.attribute_names;
-        let uses = || {
-            ty.attributes.iter().enumerate().filter_map(|(at, usage)| Some((names.local(usage.name.single()?)?, at)))
+        let Some(Retype { name, evidence, .. }) = *retype else { return Some(()) };
+        let mut qualified = |uri: &str, local: &str| {
+            let prefix = meant.prefix_for(uri);
+            *meant = meant.with(&prefix, uri);
+            namespaces::join(&prefix, local)
         };
-        let unknown: bool = names.local(self.attribute_name(name, meant)).is_none();
-        // An attribute in a namespace of its own is no slip of one of the schema's.
-        let is_foreign: bool =
-            name.starts_with("xmlns") || (name.contains(':') && self.grammar.naming == Naming::Namespaced);
-        let guess = || {
-            uses()
-                .find(|usage| usage.0 == name)
-                .or_else(|| evidence::nearest(name, unknown, uses().map(|usage| (usage.0, usage))).map(|found| found.0))
-        };
-        let wanted: Option<(&str, usize)> = match self.options.map.new_name(name, true) {
-            Some(new) => uses().find(|usage| usage.0 == new),
-            None => guess().filter(|_| !is_foreign),
-        };
-        let is_free = |at: usize| {
-            attributes.iter().all(|other| other.usage.or_else(|| self.usage(ty, &other.name, meant)) != Some(at))
-        };
-        let at: Option<usize> = wanted.map(|usage| usage.1).filter(|&at| is_free(at));
-        let attribute: &mut Planned<'a> = &mut attributes[index];
-        match at.and_then(|at| self.spell(&ty.attributes[at], meant)) {
-            Some(new) => (attribute.name, attribute.usage, attribute.renamed) = (new, at, true),
-            None => attribute.fate = Fate::Dropped(Objection::Undeclared),
+        let (uri, local) = (self.grammar.type_names.namespace(name)?, self.grammar.type_names.local(name)?);
+        let is_default = tag.request.meant.uri("").unwrap_or_default() == uri;
+        let value = if is_default { local.to_owned() } else { (!uri.is_empty()).then(|| qualified(uri, local))? };
+        let new = AttributePlan::added(qualified(namespaces::INSTANCE, "type").into(), value, Verdict::Retyped, None);
+        let new = AttributePlan { is_guess: evidence == Evidence::Weak, ..new };
+        match attributes.iter_mut().find(|attribute| instance_name(&attribute.name, meant) == Some("type")) {
+            Some(old) => *old = AttributePlan { source: old.source, name: old.name.clone(), ..new },
+            None => attributes.push(new),
         }
-    }
-
-    fn is_taken(&self, tag: &Tag<'a, '_>, id: &str) -> bool {
-        self.ids.is_defined_before(id, self.since) || tag.request.taken.contains(id)
-    }
-
-    /// What is wrong with a value of this type in this document.
-    fn objection(&self, tag: &Tag<'a, '_>, ty: &ValueType, value: &str) -> Option<Objection> {
-        match ty.role {
-            _ if !ty.accepts_in(value, tag.request.meant) => Some(Objection::Value(ty.describe())),
-            Role::Id if items(value).any(|id| self.is_taken(tag, id)) => Some(Objection::DuplicateId),
-            Role::IdRef if items(value).any(|id| self.ids.is_absent(id)) => Some(Objection::Dangling),
-            Role::Entity if !items(value).all(|name| self.declared.is_unparsed(name)) => Some(Objection::NoSuchEntity),
-            _ => None,
-        }
-    }
-
-    fn judge(&self, tag: &Tag<'a, '_>, attribute: &mut Planned<'a>) {
-        let Some(usage) = attribute.usage.map(|index| &tag.ty.attributes[index]) else { return };
-        let ty: &ValueType = self.grammar.value(usage.value);
-        let Some(objection) = self.objection(tag, ty, &attribute.value) else {
-            let limits = self.declared.standalone_limits(tag.name);
-            if limits.is_some_and(|limits| limits.normalised.iter().any(|name| **name == *attribute.name)) {
-                let tidy: String = items(&attribute.value).collect::<Vec<_>>().join(" ");
-                if tidy != attribute.value {
-                    (attribute.value, attribute.fate) = (tidy.into(), Fate::Respelled(Objection::Standalone));
-                }
-            }
-            return;
-        };
-        let sound = |value: &String| -> bool { self.objection(tag, ty, value).is_none() };
-        let kept_links = || items(&attribute.value).filter(|id| !self.ids.is_absent(id)).collect::<Vec<_>>().join(" ");
-        // Of an enumeration of one, such as `(yes)`, the only value is no reading of another unless it is fixed.
-        let fixed = || ty.only_value().filter(|_| usage.default.is_some()).map(str::to_owned);
-        let (value, fate): (Option<String>, Fate) =
-            match ty.respell(&attribute.value, self.options.conventions).filter(sound) {
-                Some(value) => (Some(value), Fate::Respelled(objection)),
-                None => match (objection == Objection::Dangling).then(kept_links).or_else(fixed).filter(sound) {
-                    Some(value) => (Some(value), Fate::Filled(objection)),
-                    None => (None, Fate::Dropped(objection)),
-                },
-            };
-        attribute.fate = fate;
-        if let Some(value) = value {
-            attribute.value = value.into();
-        }
-    }
-
-    /// The value for a required attribute that has none.
-    fn filling(&self, tag: &Tag<'a, '_>, usage: &AttributeUse, name: &str, old: Option<&str>) -> Option<String> {
-        let ty: &ValueType = self.grammar.value(usage.value);
-        let sound = |value: &String| -> bool { self.objection(tag, ty, value).is_none() };
-        let given = [self.options.default_of(name, true), usage.default.as_deref(), ty.only_value(), Some("")];
-        let known: Option<String> = given.into_iter().flatten().map(str::to_owned).find(sound);
-        if known.is_some() || !(self.options.missing == Missing::Placeholder || self.options.checking) {
-            return known;
-        }
-        let neutral: String = ty.placeholder()?;
-        if ty.role != Role::Id {
-            return Some(neutral).filter(sound);
-        }
-        // The offset makes the name unique without a search through those that are taken.
-        let stem: &str = old.filter(|old| ty.accepts(old)).map_or(&neutral, str::trim);
-        (0..).map(|tried: usize| format!("{stem}-{}", tag.request.offset + tried)).take(1 << 16).find(sound)
-    }
-
-    /// Fills in the attributes that must be there.
-    fn supply(&self, tag: &Tag<'a, '_>, attributes: &mut Vec<Planned<'a>>, meant: &mut Scope) -> Result<(), Obstacle> {
-        let defaulted: &[Box<str>] = self.declared.standalone_limits(tag.name).map_or(&[], |limits| &limits.defaulted);
-        for (index, usage) in tag.ty.attributes.iter().enumerate() {
-            let name: &str =
-                usage.name.single().and_then(|name| self.grammar.attribute_names.local(name)).unwrap_or("*");
-            if !usage.required && !defaulted.iter().any(|wanted| **wanted == *name) {
-                continue;
-            }
-            let governed = (0..attributes.len()).filter(|&at| attributes[at].usage == Some(index));
-            let present: Option<usize> = governed.min_by_key(|&at| !attributes[at].stays());
-            let (objection, old): (Objection, Option<&str>) = match present.map(|at| &attributes[at]) {
-                Some(Planned { fate: Fate::Dropped(objection), value, .. }) => (objection.clone(), Some(value)),
-                Some(_) => continue,
-                None => (if usage.required { Objection::Absent } else { Objection::Standalone }, None),
-            };
-            let Some((value, spelt)) =
-                self.filling(tag, usage, name, old).and_then(|value| Some((value, self.spell(usage, meant)?)))
-            else {
-                let fault: String = objection.explain(tag.name, name, old.unwrap_or_default());
-                return Err(match objection {
-                    Objection::Dangling | Objection::NoSuchEntity => Obstacle { missing: true, ..Obstacle::new(fault) },
-                    _ => {
-                        let obstacle: Obstacle = Obstacle::missing(fault, &format!("@{name}"));
-                        let convention: Option<&str> =
-                            self.grammar.value(usage.value).ambiguity(old.unwrap_or_default());
-                        Obstacle { hint: convention.map(str::to_owned).or(obstacle.hint), ..obstacle }
-                    }
-                });
-            };
-            let (source, renamed) = present.map_or((None, false), |at| (attributes[at].source, attributes[at].renamed));
-            let fate: Fate = Fate::Filled(objection);
-            let filled: Planned<'a> = Planned {
-                source,
-                name: present.map_or(spelt, |at| attributes[at].name.clone()),
-                value: value.into(),
-                renamed,
-                fate,
-                usage: Some(index),
-            };
-            match present {
-                Some(at) => attributes[at] = filled,
-                None => attributes.push(filled),
-            }
-        }
-        Ok(())
+        Some(())
     }
 }
 
 /// Drops each attribute that has the same key as an earlier one.
-pub(super) fn mark_repeats<'a, K: Ord>(attributes: &mut [Planned<'a>], key: impl Fn(&Planned<'a>) -> Option<K>) {
+pub(crate) fn mark_repeats<'a, K: Ord>(
+    attributes: &mut [AttributePlan<'a>],
+    key: impl Fn(&AttributePlan<'a>) -> Option<K>,
+) {
     if attributes.len() < 2 {
         return;
     }
     let keyed =
-        |(index, attribute): (usize, &Planned<'a>)| Some((key(attribute).filter(|_| attribute.stays())?, index));
+        |(index, attribute): (usize, &AttributePlan<'a>)| Some((key(attribute).filter(|_| attribute.stays())?, index));
     let mut keys: Vec<(K, usize)> = attributes.iter().enumerate().filter_map(keyed).collect();
     keys.sort_unstable();
     for pair in keys.windows(2).filter(|pair| pair[0].0 == pair[1].0) {
-        attributes[pair[1].1].fate = Fate::Dropped(Objection::Repeated);
-    }
-}
-
-impl Objection {
-    pub(super) fn explain(&self, element: &str, name: &str, value: &str) -> String {
-        let value: String = super::held::draft::quote(value.as_bytes());
-        match self {
-            Self::Undeclared => format!("`{element}` has no attribute `{name}`"),
-            Self::Repeated => format!("`{element}` has the attribute `{name}` twice"),
-            Self::Value(expected) => format!("{value} is not a value of `{name}` in `{element}`; expected {expected}"),
-            Self::DuplicateId => format!("the ID {value} is already in use"),
-            Self::Dangling => format!("`{name}` refers to {value}, and the document has no such ID"),
-            Self::NoSuchEntity => format!("`{name}` names {value}, and the document has no such unparsed entity"),
-            Self::Unbound if name == "xmlns" => format!("`{element}` is not in the schema's namespace"),
-            Self::Unbound => format!(
-                "the prefix `{}` is not declared",
-                namespaces::declared_prefix(name).unwrap_or(namespaces::split(name).0)
-            ),
-            Self::BadBinding => format!("Namespaces in XML does not allow `{name}` to be {value}"),
-            Self::Namespace => format!("{value} is not the schema's namespace"),
-            Self::Absent => format!("`{element}` lacks the attribute `{name}`"),
-            Self::Standalone => {
-                format!("`{name}` in `{element}` depends on the external DTD, but the document is standalone")
-            }
-        }
+        attributes[pair[1].1].verdict = Verdict::Dropped(Objection::Repeated);
     }
 }

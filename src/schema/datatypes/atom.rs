@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use serde::{Deserialize, Serialize};
 
-use super::calendar::{Duration, Moment, Shape};
+use super::calendar::{CalendarKind, Duration, Moment};
 use super::decimal::Decimal;
 use crate::xml::chars;
 
@@ -26,7 +26,7 @@ pub(super) enum Kind {
     Float,
     Double,
     Duration,
-    Moment(Shape),
+    Moment(CalendarKind),
 }
 
 /// As much of a value as the facets need.
@@ -72,7 +72,7 @@ impl Kind {
             Self::Decimal | Self::Integer => Decimal::parse(text, self == Self::Integer).map(Atom::Decimal),
             Self::Float | Self::Double => {
                 // The standard library reads the same numerals, but more words.
-                let is_numeral: bool = text.ends_with(|c: char| c.is_ascii_digit() || c == '.');
+                let is_numeral = text.ends_with(|c: char| c.is_ascii_digit() || c == '.');
                 (is_numeral || matches!(text, "INF" | "-INF" | "NaN")).then_some(())?;
                 if self == Self::Float { text.parse::<f32>().map(f64::from) } else { text.parse() }.ok().map(Atom::Real)
             }
@@ -121,12 +121,12 @@ fn is_language(text: &str) -> bool {
 
 /// Refuses only what no escaping could make a URI reference: a bad scheme, a bad escape or a second fragment.
 fn is_uri(bytes: &[u8]) -> bool {
-    let head: usize = bytes.iter().position(|byte| matches!(byte, b':' | b'/' | b'?' | b'#')).unwrap_or(bytes.len());
+    let head = bytes.iter().position(|byte| matches!(byte, b':' | b'/' | b'?' | b'#')).unwrap_or(bytes.len());
     let is_scheme = |scheme: &[u8]| -> bool {
         scheme.first().is_some_and(u8::is_ascii_alphabetic)
             && scheme.iter().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'+' | b'-' | b'.'))
     };
-    let mut has_fragment: bool = false;
+    let mut has_fragment = false;
     (bytes.get(head) != Some(&b':') || is_scheme(&bytes[..head]))
         && memchr::memchr2_iter(b'%', b'#', bytes).all(|at| match bytes[at] {
             b'#' => !std::mem::replace(&mut has_fragment, true),
@@ -145,7 +145,7 @@ fn base64_len(text: &str) -> Option<usize> {
             _ => return None,
         }
     }
-    let is_whole: bool = match (digits % 4, pads) {
+    let is_whole = match (digits % 4, pads) {
         (0, 0) => true,
         (3, 1) => b"AEIMQUYcgkosw048".contains(&last),
         (2, 2) => b"AQgw".contains(&last),

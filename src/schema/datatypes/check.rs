@@ -17,8 +17,8 @@ pub(super) fn normalise(text: &str, space: Space) -> Cow<'_, str> {
     if space == Space::Preserve || !text.bytes().fold(false, |found, byte| found | (byte <= b' ')) {
         return text.into();
     }
-    let text: &str = if space == Space::Collapse { text.trim_ascii() } else { text };
-    let has_controls: bool = text.bytes().any(|byte| byte < b' ');
+    let text = if space == Space::Collapse { text.trim_ascii() } else { text };
+    let has_controls = text.bytes().any(|byte| byte < b' ');
     match space {
         Space::Replace if has_controls => text.replace(['\t', '\n', '\r'], " ").into(),
         Space::Collapse if has_controls || text.contains("  ") => {
@@ -37,20 +37,20 @@ impl Datatype {
 
     /// A string that two values share exactly if they are equal.
     pub(crate) fn key(&self, text: &str, scope: &Scope) -> Option<String> {
-        let mut key: String = String::new();
+        let mut key = String::new();
         self.check(text, Some(scope), Some(&mut key)).map(|_| key)
     }
 
     /// The normalised text, if it is a value. Its key is appended.
     fn check<'t>(&self, text: &'t str, scope: Option<&Scope>, key: Option<&mut String>) -> Option<Cow<'t, str>> {
         if let (&Variety::Atomic(kind), false, None) = (&self.variety, self.is_scoped, &key) {
-            let normal: Cow<'t, str> = normalise(text, self.space);
-            let atom: Atom<'_> = kind.parse(&normal)?;
-            let is_value: bool = self.facets.iter().all(|facet| self.holds(facet, text, &normal, &atom, scope));
+            let normal = normalise(text, self.space);
+            let atom = kind.parse(&normal)?;
+            let is_value = self.facets.iter().all(|facet| self.holds(facet, text, &normal, &atom, scope));
             return is_value.then_some(normal);
         }
-        let (normal, len): (Cow<'t, str>, usize) = self.read(text, scope, key)?;
-        let atom: Atom<'_> = match self.variety {
+        let (normal, len) = self.read(text, scope, key)?;
+        let atom = match self.variety {
             Variety::Atomic(kind) => kind.parse(&normal)?,
             _ => Atom::Counted(len),
         };
@@ -64,17 +64,17 @@ impl Datatype {
         scope: Option<&Scope>,
         mut key: Option<&mut String>,
     ) -> Option<(Cow<'t, str>, usize)> {
-        let normal: Cow<'t, str> = normalise(text, self.space);
+        let normal = normalise(text, self.space);
         let mut len: usize = 0;
         match &self.variety {
             Variety::Atomic(Kind::QName) => {
                 Kind::QName.parse(&normal)?;
-                let (prefix, local): (&str, &str) = split(&normal);
-                let uri: &str = scope.map_or(Some(""), |scope| scope.uri(prefix))?;
+                let (prefix, local) = split(&normal);
+                let uri = scope.map_or(Some(""), |scope| scope.uri(prefix))?;
                 key.into_iter().for_each(|key| key.extend(["q{", uri, "}", local]));
             }
             Variety::Atomic(kind) => {
-                let atom: Atom<'_> = kind.parse(&normal)?;
+                let atom = kind.parse(&normal)?;
                 key.into_iter().for_each(|key| key.push_str(&kind.key(&atom, &normal)));
             }
             Variety::List(item) => {
@@ -85,7 +85,7 @@ impl Datatype {
                 }
             }
             Variety::Union(members) => {
-                let (member, normal): (&Self, Cow<'t, str>) =
+                let (member, normal) =
                     members.iter().find_map(|member| Some((member, member.check(text, scope, None)?)))?;
                 if key.is_some() {
                     member.read(text, scope, key)?;
@@ -139,7 +139,7 @@ impl Datatype {
             }
             _ => {}
         }
-        let mut key: String = String::new();
+        let mut key = String::new();
         self.read(text, scope, Some(&mut key)).is_some() && keys.binary_search(&key).is_ok()
     }
 }
@@ -170,7 +170,7 @@ impl TokenPattern {
                 ends
             }
             Self::OneOrMore(part) => {
-                let mut ends: std::collections::BTreeSet<usize> = std::collections::BTreeSet::new();
+                let mut ends = std::collections::BTreeSet::new();
                 while !starts.is_empty() {
                     starts = part.ends(words, starts, scope);
                     starts.retain(|&at| ends.insert(at));

@@ -22,14 +22,14 @@ pub(super) fn digits(text: &str) -> (&str, &str) {
 impl<'a> Decimal<&'a str> {
     #[inline]
     pub(super) fn parse(text: &'a str, is_integer: bool) -> Option<Self> {
-        let is_signed: bool = matches!(text.as_bytes().first()?, b'+' | b'-');
-        let (whole, rest): (&str, &str) = digits(&text[usize::from(is_signed)..]);
-        let (fraction, rest): (&str, &str) = rest.strip_prefix('.').filter(|_| !is_integer).map_or(("", rest), digits);
+        let is_signed = matches!(text.as_bytes().first()?, b'+' | b'-');
+        let (whole, rest) = digits(&text[usize::from(is_signed)..]);
+        let (fraction, rest) = rest.strip_prefix('.').filter(|_| !is_integer).map_or(("", rest), digits);
         if !rest.is_empty() || whole.len() + fraction.len() == 0 {
             return None;
         }
-        let whole: &str = &whole[whole.bytes().take_while(|&byte| byte == b'0').count()..];
-        let fraction: &str = &fraction[..fraction.bytes().rposition(|byte| byte != b'0').map_or(0, |at| at + 1)];
+        let whole = &whole[whole.bytes().take_while(|&byte| byte == b'0').count()..];
+        let fraction = &fraction[..fraction.bytes().rposition(|byte| byte != b'0').map_or(0, |at| at + 1)];
         Some(Self { is_negative: text.starts_with('-') && whole.len() + fraction.len() > 0, whole, fraction })
     }
 
@@ -38,7 +38,7 @@ impl<'a> Decimal<&'a str> {
         if self.is_negative != other.is_negative {
             return other.is_negative.cmp(&self.is_negative);
         }
-        let size: Ordering = (self.whole.len().cmp(&other.whole.len()))
+        let size = (self.whole.len().cmp(&other.whole.len()))
             .then_with(|| self.whole.bytes().cmp(other.whole.bytes()))
             .then_with(|| self.fraction.bytes().cmp(other.fraction.bytes()));
         if self.is_negative { size.reverse() } else { size }
@@ -63,8 +63,8 @@ impl Decimal<String> {
 
 impl fmt::Display for Decimal<&str> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let sign: &str = if self.is_negative { "-" } else { "" };
-        let point: &str = if self.fraction.is_empty() { "" } else { "." };
+        let sign = if self.is_negative { "-" } else { "" };
+        let point = if self.fraction.is_empty() { "" } else { "." };
         write!(out, "{sign}{:0>1}{point}{}", self.whole, self.fraction)
     }
 }

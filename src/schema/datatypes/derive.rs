@@ -1,7 +1,7 @@
 //! The built-in types, and the ways to make a type from others.
 
 use super::atom::Kind;
-use super::calendar::Shape;
+use super::calendar::CalendarKind;
 use super::check::normalise;
 use super::decimal::Decimal;
 use super::expression::Expression;
@@ -18,7 +18,7 @@ impl Datatype {
     pub(crate) fn builtin(local: &str) -> Option<Self> {
         let atomic = |kind: Kind| -> Self { Self::new(Variety::Atomic(kind), Space::Collapse) };
         let integers = |least: Option<i128>, most: Option<i128>| -> Option<Self> {
-            let mut ty: Self = atomic(Kind::Integer);
+            let mut ty = atomic(Kind::Integer);
             for (name, limit) in [("minInclusive", least), ("maxInclusive", most)] {
                 if let Some(limit) = limit {
                     ty.bound(name, &limit.to_string()).ok()?;
@@ -40,7 +40,7 @@ impl Datatype {
             "IDREF" => Self { role: Role::IdRef, ..atomic(Kind::NcName) },
             "ENTITY" => Self { role: Role::Entity, ..atomic(Kind::NcName) },
             "NMTOKENS" | "IDREFS" | "ENTITIES" => {
-                let item: &str = if local == "ENTITIES" { "ENTITY" } else { local.trim_end_matches('S') };
+                let item = if local == "ENTITIES" { "ENTITY" } else { local.trim_end_matches('S') };
                 Self { facets: vec![Facet::MinLength(1)], ..Self::list(Self::builtin(item)?) }
             }
             "QName" | "NOTATION" => Self { is_scoped: true, ..atomic(Kind::QName) },
@@ -65,32 +65,32 @@ impl Datatype {
             "unsignedShort" => unsigned(16)?,
             "unsignedByte" => unsigned(8)?,
             "duration" => atomic(Kind::Duration),
-            "dateTime" => atomic(Kind::Moment(Shape::DateTime)),
-            "date" => atomic(Kind::Moment(Shape::Date)),
-            "time" => atomic(Kind::Moment(Shape::Time)),
-            "gYearMonth" => atomic(Kind::Moment(Shape::YearMonth)),
-            "gYear" => atomic(Kind::Moment(Shape::Year)),
-            "gMonthDay" => atomic(Kind::Moment(Shape::MonthDay)),
-            "gMonth" => atomic(Kind::Moment(Shape::Month)),
-            "gDay" => atomic(Kind::Moment(Shape::Day)),
+            "dateTime" => atomic(Kind::Moment(CalendarKind::DateTime)),
+            "date" => atomic(Kind::Moment(CalendarKind::Date)),
+            "time" => atomic(Kind::Moment(CalendarKind::Time)),
+            "gYearMonth" => atomic(Kind::Moment(CalendarKind::YearMonth)),
+            "gYear" => atomic(Kind::Moment(CalendarKind::Year)),
+            "gMonthDay" => atomic(Kind::Moment(CalendarKind::MonthDay)),
+            "gMonth" => atomic(Kind::Moment(CalendarKind::Month)),
+            "gDay" => atomic(Kind::Moment(CalendarKind::Day)),
             _ => return None,
         })
     }
 
     /// One step of derivation: its patterns are alternatives, and its enumerations form one set.
     pub(crate) fn restrict(&self, facets: &[(&str, &str)], scope: &Scope) -> Result<Self, String> {
-        let mut ty: Self = self.clone();
+        let mut ty = self.clone();
         let (mut patterns, mut texts, mut keys): (Vec<&str>, Vec<String>, Vec<String>) = Default::default();
         for &(name, value) in facets {
             let count = || -> Result<usize, String> {
-                let number: Option<Decimal<&str>> = Decimal::parse(value.trim_ascii(), true);
+                let number = Decimal::parse(value.trim_ascii(), true);
                 number.and_then(|number| number.count()).ok_or_else(|| format!("`{value}` is no count for {name}"))
             };
-            let has_length: bool = match self.variety {
+            let has_length = match self.variety {
                 Variety::Atomic(kind) => kind.has_length(),
                 _ => self.is_list(),
             };
-            let has_digits: bool = matches!(self.variety, Variety::Atomic(Kind::Decimal | Kind::Integer));
+            let has_digits = matches!(self.variety, Variety::Atomic(Kind::Decimal | Kind::Integer));
             match name {
                 "length" if has_length => ty.facets.extend([Facet::MinLength(count()?), Facet::MaxLength(count()?)]),
                 "minLength" if has_length => ty.facets.push(Facet::MinLength(count()?)),
@@ -101,7 +101,7 @@ impl Datatype {
                 "pattern" => patterns.push(value),
                 "enumeration" => {
                     // A value that the base's facets refuse does no harm here, and to test it would compile patterns.
-                    let mut key: String = String::new();
+                    let mut key = String::new();
                     let (text, _) = self
                         .read(value, Some(scope), Some(&mut key))
                         .ok_or_else(|| format!("`{value}` is not {}", self.describe()))?;
@@ -131,8 +131,8 @@ impl Datatype {
     }
 
     fn bound(&mut self, name: &str, value: &str) -> Result<(), String> {
-        let text: String = normalise(value, Space::Collapse).into_owned();
-        let decimal: Option<Decimal<String>> = match self.variety {
+        let text = normalise(value, Space::Collapse).into_owned();
+        let decimal = match self.variety {
             Variety::Atomic(kind) if !kind.has_length() && kind != Kind::Boolean && kind.parse(&text).is_some() => {
                 Decimal::parse(&text, false)
                     .filter(|_| matches!(kind, Kind::Decimal | Kind::Integer))
@@ -140,7 +140,7 @@ impl Datatype {
             }
             _ => return Err(format!("`{value}` cannot be the {name} of {}", self.describe())),
         };
-        let (is_lower, is_inclusive): (bool, bool) = (name.starts_with("min"), name.ends_with("Inclusive"));
+        let (is_lower, is_inclusive) = (name.starts_with("min"), name.ends_with("Inclusive"));
         // A limit that the new one implies would only cost time.
         self.facets.retain(|facet| match (facet, &decimal) {
             (Facet::Bound(old @ Bound { decimal: Some(limit), .. }), Some(new)) if old.is_lower == is_lower => {
@@ -159,13 +159,13 @@ impl Datatype {
 
     /// The first member that accepts a string says what it means.
     pub(crate) fn union(members: Vec<Self>) -> Self {
-        let is_scoped: bool = members.iter().any(Self::is_scoped);
+        let is_scoped = members.iter().any(Self::is_scoped);
         Self { is_scoped, ..Self::new(Variety::Union(members), Space::Preserve) }
     }
 
     /// The values whose words match a pattern.
     pub(crate) fn sequence(pattern: TokenPattern) -> Self {
-        let is_scoped: bool = pattern.items().into_iter().any(Self::is_scoped);
+        let is_scoped = pattern.items().into_iter().any(Self::is_scoped);
         Self { is_scoped, ..Self::new(Variety::Sequence(Box::new(pattern)), Space::Collapse) }
     }
 
@@ -179,7 +179,7 @@ impl Datatype {
 
     /// This type without the strings that any of the others accepts.
     pub(crate) fn except(&self, others: Vec<Self>) -> Self {
-        let mut ty: Self = self.clone();
+        let mut ty = self.clone();
         ty.is_scoped |= others.iter().any(Self::is_scoped);
         ty.facets.push(Facet::Except(others));
         ty

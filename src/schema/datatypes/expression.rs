@@ -52,7 +52,7 @@ impl Expression {
 
     /// An expression too large to compile matches nothing, so that no invalid value passes.
     pub(super) fn matches(&self, text: &str) -> bool {
-        let is_ascii: bool = text.is_ascii();
+        let is_ascii = text.is_ascii();
         let compile = || -> Option<Regex> {
             let parts: Vec<String> =
                 self.sources.iter().map(|source| translate(source, is_ascii)).collect::<Option<_>>()?;
@@ -63,7 +63,7 @@ impl Expression {
 }
 
 fn translate(source: &str, is_ascii: bool) -> Option<String> {
-    let mut parser: Parser<'_> = Parser { rest: source, is_ascii };
+    let mut parser = Parser { rest: source, is_ascii };
     parser.branches(0).filter(|_| parser.rest.is_empty())
 }
 
@@ -83,7 +83,7 @@ struct Parser<'a> {
 
 impl<'a> Parser<'a> {
     fn take(&mut self) -> Option<char> {
-        let c: char = self.rest.chars().next()?;
+        let c = self.rest.chars().next()?;
         self.rest = &self.rest[c.len_utf8()..];
         Some(c)
     }
@@ -94,21 +94,21 @@ impl<'a> Parser<'a> {
 
     /// What stands before the next closing brace.
     fn braced(&mut self) -> Option<&'a str> {
-        let (inside, rest): (&str, &str) = self.rest.split_once('}')?;
+        let (inside, rest) = self.rest.split_once('}')?;
         self.rest = rest;
         Some(inside)
     }
 
     fn branches(&mut self, depth: usize) -> Option<String> {
-        let mut out: String = String::new();
+        let mut out = String::new();
         while !self.rest.is_empty() && !self.rest.starts_with(')') {
-            let item: Item = match self.take()? {
+            let item = match self.take()? {
                 '|' => {
                     out.push('|');
                     continue;
                 }
                 '(' if depth < MOST_DEPTH => {
-                    let inner: String = self.branches(depth + 1)?;
+                    let inner = self.branches(depth + 1)?;
                     self.eat(")").then_some(())?;
                     out += &format!("(?:{inner}){}", self.quantifier()?);
                     continue;
@@ -133,26 +133,26 @@ impl<'a> Parser<'a> {
         if !self.eat("{") {
             return Some(["?", "*", "+"].into_iter().find(|sign| self.eat(sign)).unwrap_or_default().to_owned());
         }
-        let inside: &str = self.braced().filter(|inside| !inside.contains('+'))?;
-        let (least, most): (&str, &str) = inside.split_once(',').unwrap_or((inside, inside));
+        let inside = self.braced().filter(|inside| !inside.contains('+'))?;
+        let (least, most) = inside.split_once(',').unwrap_or((inside, inside));
         let least: u32 = least.parse().ok()?;
         (most.is_empty() || most.parse::<u32>().ok()? >= least).then(|| format!("{{{least},{most}}}"))
     }
 
     /// After the opening bracket.
     fn class(&mut self, depth: usize) -> Option<String> {
-        let negation: &str = if self.eat("^") { "^" } else { "" };
-        let mut body: String = String::new();
+        let negation = if self.eat("^") { "^" } else { "" };
+        let mut body = String::new();
         loop {
             if !body.is_empty() && self.eat("]") {
                 return Some(format!("[{negation}{body}]"));
             }
             if !body.is_empty() && depth < MOST_DEPTH && self.eat("-[") {
-                let except: String = self.class(depth + 1)?;
+                let except = self.class(depth + 1)?;
                 return self.eat("]").then(|| format!("[[{negation}{body}]--{except}]"));
             }
-            let first: Item = self.member()?;
-            let is_range: bool = !["-]", "-[", "--["].iter().any(|end| self.rest.starts_with(end));
+            let first = self.member()?;
+            let is_range = !["-]", "-[", "--["].iter().any(|end| self.rest.starts_with(end));
             body += &match first {
                 Item::Char(first) if is_range && self.eat("-") => match self.member()? {
                     Item::Char(last) if first <= last => format!("{}-{}", literal(first), literal(last)),
@@ -174,8 +174,8 @@ impl<'a> Parser<'a> {
 
     /// After the backslash.
     fn escape(&mut self) -> Option<Item> {
-        let letter: char = self.take()?;
-        let class: String = match letter {
+        let letter = self.take()?;
+        let class = match letter {
             'n' => return Some(Item::Char('\n')),
             'r' => return Some(Item::Char('\r')),
             't' => return Some(Item::Char('\t')),
@@ -197,7 +197,7 @@ fn property(name: &str) -> Option<String> {
     let Some(block) = name.strip_prefix("Is") else {
         return CATEGORIES.split(' ').any(|known| known == name).then(|| format!(r"\p{{gc={name}}}"));
     };
-    let line: &str = BLOCKS.lines().find(|line| line.split(' ').next() == Some(block))?;
+    let line = BLOCKS.lines().find(|line| line.split(' ').next() == Some(block))?;
     let ranges = line.split(' ').skip(1).filter_map(|range| range.split_once('-'));
     Some(ranges.fold(NOTHING.to_owned(), |class, (first, last)| format!(r"{class}\x{{{first}}}-\x{{{last}}}")))
 }

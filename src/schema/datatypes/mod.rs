@@ -18,7 +18,7 @@ use self::atom::Kind;
 use self::decimal::Decimal;
 use self::expression::Expression;
 pub(crate) use self::outline::Outline;
-pub(super) use self::spelling::Doubt;
+pub(super) use self::spelling::{Doubt, case_is_idle, same_answer};
 use super::value::Role;
 
 /// A set of values, and the strings that stand for them.
@@ -105,6 +105,20 @@ impl Datatype {
     /// Whether every string is a value of its own.
     pub(super) fn is_verbatim(&self) -> bool {
         self.is_free() && self.space == Space::Preserve
+    }
+
+    /// Whether the facets show that each value of `other` is one of this type.
+    pub(crate) fn includes(&self, other: &Self) -> bool {
+        let is_implied = |facet: &Facet| {
+            other.facets.iter().any(|own| match (facet, own) {
+                (Facet::MinLength(least), Facet::MinLength(own)) => own >= least,
+                (Facet::MaxLength(most), Facet::MaxLength(own))
+                | (Facet::TotalDigits(most), Facet::TotalDigits(own))
+                | (Facet::FractionDigits(most), Facet::FractionDigits(own)) => own <= most,
+                _ => facet == own,
+            })
+        };
+        (&self.variety, self.space) == (&other.variety, other.space) && self.facets.iter().all(is_implied)
     }
 
     /// The spellings of the narrowest enumeration.

@@ -1,7 +1,7 @@
 //! Parts of a type that can be recognised without parsing.
 
 use super::atom::Kind;
-use super::calendar::Shape;
+use super::calendar::CalendarKind;
 use super::{Datatype, Facet, Variety};
 
 /// Whole numbers up to this are exact in every numeric type but `float`, whose rounding keeps their order.
@@ -19,11 +19,13 @@ pub(crate) enum Outline {
 impl Datatype {
     pub(crate) fn outline(&self) -> Option<Outline> {
         match self.variety {
-            Variety::Atomic(Kind::Moment(shape @ (Shape::Date | Shape::DateTime))) if self.facets.is_empty() => {
-                Some(Outline::Date { has_time: shape == Shape::DateTime })
+            Variety::Atomic(Kind::Moment(shape @ (CalendarKind::Date | CalendarKind::DateTime)))
+                if self.facets.is_empty() =>
+            {
+                Some(Outline::Date { has_time: shape == CalendarKind::DateTime })
             }
             Variety::Atomic(kind @ (Kind::Decimal | Kind::Integer | Kind::Float | Kind::Double)) => {
-                let (mut least, mut most): (f64, f64) = (-LARGEST, LARGEST);
+                let (mut least, mut most) = (-LARGEST, LARGEST);
                 for facet in &self.facets {
                     match facet {
                         Facet::Bound(bound) => {
@@ -40,8 +42,8 @@ impl Datatype {
                     }
                 }
                 // The values are an interval, so what lies between two of them is one.
-                let [least, most]: [i64; 2] = [least as i64, most as i64];
-                let is_sound: bool = [least, most].iter().all(|end| self.accepts(&end.to_string(), None));
+                let [least, most] = [least as i64, most as i64];
+                let is_sound = [least, most].iter().all(|end| self.accepts(&end.to_string(), None));
                 is_sound.then_some(Outline::Number { is_whole: kind == Kind::Integer, least, most })
             }
             _ => None,

@@ -9,7 +9,7 @@ fn ty(name: &str, facets: &[(&str, &str)]) -> Datatype {
 /// The values are parted by `|`.
 #[track_caller]
 fn sorts(ty: Datatype, good: &str, bad: &str) {
-    let stored: Datatype = serde_json::from_str(&serde_json::to_string(&ty).unwrap()).unwrap();
+    let stored = serde_json::from_str(&serde_json::to_string(&ty).unwrap()).unwrap();
     assert_eq!(stored, ty);
     let ty = ValueType::typed(stored);
     good.split('|').for_each(|text| assert!(ty.accepts_in(text, &Scope::default()), "refused {text:?}"));
@@ -98,6 +98,18 @@ fn values_with_one_reading_are_respelt() {
         ("int", "", ""),
         ("boolean", "True\u{a0}", "true"),
         ("ID", "1 a", "_1_a"),
+        ("QName", "6729bd01", "_6729bd01"),
+        ("QName", "p:1 a", "p:_1_a"),
+        ("QName", "", ""),
+        ("boolean", "Yes", "true"),
+        ("boolean", "maybe", ""),
+        ("int", "100 200", ""),
+        ("int", "1 100 200", "1100200"),
+        ("time", "9:00-12:00", ""),
+        ("time", "9:00-12", ""),
+        ("time", "9:00-0500", "09:00:00-05:00"),
+        ("dateTime", "2024-01-02 9:00-12:00", ""),
+        ("dateTime", "2024-01-02T09:00-05:00", "2024-01-02T09:00:00-05:00"),
     ] {
         let found = ValueType::typed(ty(name, &[])).respell(text, Conventions::default());
         assert_eq!(found.unwrap_or_default(), expected, "{text}");
@@ -113,5 +125,59 @@ fn conventions_settle_what_is_ambiguous() {
         let ty = ValueType::typed(ty(name, &[]));
         assert!(ty.ambiguity(text).unwrap().contains(flag));
         assert_eq!(ty.respell(text, stated).unwrap(), expected);
+    }
+}
+
+#[test]
+fn a_pattern_takes_the_one_spelling_that_fits() {
+    const IBAN: &str = "[A-Z]{2}[0-9]{2}[A-Za-z0-9]{1,30}";
+    for (name, pattern, text, expected) in [
+        ("string", "[A-Z]{3}", "eur", "EUR"),
+        ("string", "[a-z]{2}-[A-Z]{2}", "EN-gb", "en-GB"),
+        ("string", "[A-Z]{2}|[A-Z][a-z]{2}|[A-Z]{3}", "eur", ""),
+        ("string", "[A-Z]+", "mW", ""),
+        ("string", r"\d+[A-Z]", "5m", ""),
+        ("string", IBAN, "NL91 ABNA 0417 1643 00", "NL91ABNA0417164300"),
+        ("string", IBAN, "de89 3704 0044 0532 0130 00", "DE89370400440532013000"),
+        ("string", r"\d{4} [A-Z]{2}", "1234ab", "1234 AB"),
+        ("string", r"\d{4}", "12 34", ""),
+        ("string", r"[A-Z]+\d+", "BOX 120 340", ""),
+        ("string", "[a-z]+", "now here", ""),
+        ("string", r"\d+\.\d{2}", "22", ""),
+        ("string", r"\d{5}", "123", ""),
+        ("decimal", r"\d+\.\d{2}", "22", "22.00"),
+        ("decimal", r"-?\d+\.\d{2,8}", "-0,5", "-0.50"),
+        ("decimal", r"\d+\.\d{2}", "22.5000", "22.50"),
+        ("decimal", r"\d+\.\d{2}", "22.505", ""),
+        ("int", r"\d{3}", "7", "007"),
+        ("int", r"[1-9]\d*", "007", "7"),
+        ("boolean", "true|false", "1", "true"),
+        ("boolean", "0|1", "no", "0"),
+        ("boolean", "true", "0", ""),
+    ] {
+        let found = ValueType::typed(ty(name, &[("pattern", pattern)])).respell(text, Conventions::default());
+        assert_eq!(found.unwrap_or_default(), expected, "{text}");
+    }
+}
+
+#[test]
+fn a_choice_is_taken_only_if_it_says_the_same() {
+    for (choices, text, expected) in [
+        ("yes no", "1", "yes"),
+        ("0 1", "False", "0"),
+        ("yes no", "No", "no"),
+        ("yes no unknown", "0", ""),
+        ("1 2", "yes", ""),
+        ("new used", "New", "new"),
+        ("kW MW", "mW", ""),
+        ("kB MB", "Mb", ""),
+        ("mW W", "MW", ""),
+        ("MBps", "Mbps", ""),
+    ] {
+        let facets: Vec<(&str, &str)> = choices.split(' ').map(|choice| ("enumeration", choice)).collect();
+        let in_dtd = ValueType { choices: Some(choices.split(' ').map(Box::from).collect()), ..ValueType::default() };
+        for ty in [ValueType::typed(ty("token", &facets)), in_dtd] {
+            assert_eq!(ty.respell(text, Conventions::default()).unwrap_or_default(), expected, "{text}");
+        }
     }
 }

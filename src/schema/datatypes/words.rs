@@ -1,9 +1,10 @@
 //! A type in words, and a neutral value of it.
 
 use super::atom::Kind;
-use super::calendar::Shape;
+use super::calendar::CalendarKind;
 use super::{Datatype, Facet, TokenPattern, Variety};
 use crate::schema::value::{NEUTRAL, list_of};
+use crate::sort;
 
 /// The longest placeholder that is made to satisfy a length.
 const LONGEST: usize = 4096;
@@ -25,14 +26,16 @@ impl Kind {
             Self::Integer => ("an integer", "0"),
             Self::Float | Self::Double => ("a number", "0"),
             Self::Duration => ("a duration like P1DT2H", "PT0S"),
-            Self::Moment(Shape::DateTime) => ("a date and time like 2001-12-31T23:59:00", "1970-01-01T00:00:00Z"),
-            Self::Moment(Shape::Date) => ("a date like 2001-12-31", "1970-01-01"),
-            Self::Moment(Shape::Time) => ("a time like 23:59:00", "00:00:00"),
-            Self::Moment(Shape::YearMonth) => ("a year and month like 2001-12", "1970-01"),
-            Self::Moment(Shape::Year) => ("a year", "1970"),
-            Self::Moment(Shape::MonthDay) => ("a month and day like --12-31", "--01-01"),
-            Self::Moment(Shape::Month) => ("a month like --12", "--01"),
-            Self::Moment(Shape::Day) => ("a day like ---31", "---01"),
+            Self::Moment(CalendarKind::DateTime) => {
+                ("a date and time like 2001-12-31T23:59:00", "1970-01-01T00:00:00Z")
+            }
+            Self::Moment(CalendarKind::Date) => ("a date like 2001-12-31", "1970-01-01"),
+            Self::Moment(CalendarKind::Time) => ("a time like 23:59:00", "00:00:00"),
+            Self::Moment(CalendarKind::YearMonth) => ("a year and month like 2001-12", "1970-01"),
+            Self::Moment(CalendarKind::Year) => ("a year", "1970"),
+            Self::Moment(CalendarKind::MonthDay) => ("a month and day like --12-31", "--01-01"),
+            Self::Moment(CalendarKind::Month) => ("a month like --12", "--01"),
+            Self::Moment(CalendarKind::Day) => ("a day like ---31", "---01"),
         }
     }
 }
@@ -43,7 +46,7 @@ impl Datatype {
         if let Some(choices) = self.choices() {
             return list_of(choices.iter().map(|choice| format!("\"{choice}\"")));
         }
-        let base: String = match &self.variety {
+        let base = match &self.variety {
             Variety::Atomic(kind) => kind.in_words().0.to_owned(),
             Variety::List(item) => format!("a list, each item {}", item.describe()),
             Variety::Union(members) => list_of(members.iter().map(Self::describe)),
@@ -57,9 +60,9 @@ impl Datatype {
 
     /// The most neutral value that a few tries find.
     pub(in crate::schema) fn placeholder(&self) -> Option<String> {
-        let mut tries: Vec<String> = self.choices().unwrap_or_default().to_vec();
-        tries.sort_by_key(|choice| !NEUTRAL.iter().any(|word| choice.eq_ignore_ascii_case(word)));
-        let unit: String = match &self.variety {
+        let mut tries = self.choices().unwrap_or_default().to_vec();
+        sort::by_key(&mut tries, |choice| !NEUTRAL.iter().any(|word| choice.eq_ignore_ascii_case(word)));
+        let unit = match &self.variety {
             Variety::Atomic(kind) => {
                 tries.push(kind.in_words().1.to_owned());
                 if *kind == Kind::Hex { "00" } else { "X" }.to_owned()
@@ -82,7 +85,7 @@ impl Datatype {
             match facet {
                 &Facet::MinLength(least) if least <= LONGEST => tries.push(unit.repeat(least).trim_end().to_owned()),
                 Facet::Bound(bound) => {
-                    let step: i128 = if bound.is_lower { 1 } else { -1 };
+                    let step = if bound.is_lower { 1 } else { -1 };
                     tries.push(bound.text.clone());
                     tries.extend(bound.text.parse().map(|limit: i128| limit.saturating_add(step).to_string()));
                     tries.extend(bound.text.parse().map(|limit: f64| (limit + step as f64 / 100.0).to_string()));

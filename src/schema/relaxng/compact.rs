@@ -20,7 +20,7 @@ struct Parser {
 
 /// Parses a file that inherits `namespace`.
 pub(super) fn parse(resource: &Resource, namespace: &str) -> Result<Node, String> {
-    let mut parser: Parser = Parser {
+    let mut parser = Parser {
         file: Rc::from(resource.location.as_str()),
         tokens: lexer::tokens(resource)?,
         pos: 0,
@@ -29,11 +29,11 @@ pub(super) fn parse(resource: &Resource, namespace: &str) -> Result<Node, String
         libraries: FxHashMap::from_iter([("xsd".to_owned(), XSD_TYPES.to_owned())]),
     };
     parser.declarations(namespace)?;
-    let is_grammar: bool = parser.is_annotation()
+    let is_grammar = parser.is_annotation()
         || matches!(parser.token(0).lexeme, Lexeme::End | Lexeme::Keyword("start" | "div" | "include"))
         || matches!(parser.token(1).lexeme, Lexeme::Sign("=" | "|=" | "&="));
-    let at: At = parser.at();
-    let root: Node = if is_grammar { Kind::Grammar(parser.components(true)?).at(&at) } else { parser.pattern()? };
+    let at = parser.at();
+    let root = if is_grammar { Kind::Grammar(parser.components(true)?).at(&at) } else { parser.pattern()? };
     if parser.token(0).lexeme == Lexeme::End { Ok(root) } else { Err(parser.expected("the end of the file")) }
 }
 
@@ -47,7 +47,7 @@ impl Parser {
     }
 
     fn expected(&self, what: &str) -> String {
-        let found: String = match &self.token(0).lexeme {
+        let found = match &self.token(0).lexeme {
             Lexeme::Keyword(word) | Lexeme::Sign(word) => format!("`{word}`"),
             Lexeme::Identifier(name) => format!("`{name}`"),
             Lexeme::Prefixed(prefix, local) => format!("`{prefix}:{local}`"),
@@ -59,7 +59,7 @@ impl Parser {
     }
 
     fn eat(&mut self, word: &str) -> bool {
-        let found: bool = matches!(self.token(0).lexeme, Lexeme::Keyword(own) | Lexeme::Sign(own) if own == word);
+        let found = matches!(self.token(0).lexeme, Lexeme::Keyword(own) | Lexeme::Sign(own) if own == word);
         self.pos += usize::from(found);
         found
     }
@@ -79,14 +79,14 @@ impl Parser {
         if self.depth > DEPTH {
             return Err(self.at().too_deep());
         }
-        let value: T = inner(self)?;
+        let value = inner(self)?;
         self.depth -= 2;
         self.expect(close).map(|()| value)
     }
 
     /// An identifier or a keyword.
     fn word(&mut self) -> Result<String, String> {
-        let word: String = match &self.token(0).lexeme {
+        let word = match &self.token(0).lexeme {
             Lexeme::Keyword(word) => (*word).to_owned(),
             Lexeme::Identifier(name) => name.clone(),
             _ => return Err(self.expected("a name")),
@@ -96,7 +96,7 @@ impl Parser {
     }
 
     fn literal(&mut self) -> Result<String, String> {
-        let mut value: String = String::new();
+        let mut value = String::new();
         loop {
             let Lexeme::Literal(part) = &self.token(0).lexeme else { return Err(self.expected("a literal")) };
             value += part;
@@ -110,24 +110,24 @@ impl Parser {
     fn declarations(&mut self, inherited: &str) -> Result<(), String> {
         let mut declared: Vec<String> = Vec::new();
         loop {
-            let at: At = self.at();
+            let at = self.at();
             if self.eat("datatypes") {
-                let prefix: String = self.word()?;
+                let prefix = self.word()?;
                 self.expect("=")?;
-                let library: String = self.literal()?;
+                let library = self.literal()?;
                 self.libraries.insert(prefix, library);
                 continue;
             }
-            let is_default: bool = self.eat("default");
+            let is_default = self.eat("default");
             if !self.eat("namespace") {
                 return if is_default { Err(self.expected("`namespace`")) } else { Ok(()) };
             }
-            let mut prefixes: Vec<String> = Vec::from_iter(is_default.then(String::new));
+            let mut prefixes = Vec::from_iter(is_default.then(String::new));
             if !is_default || self.token(0).lexeme != Lexeme::Sign("=") {
                 prefixes.push(self.word()?);
             }
             self.expect("=")?;
-            let uri: String = if self.eat("inherit") { inherited.to_owned() } else { self.literal()? };
+            let uri = if self.eat("inherit") { inherited.to_owned() } else { self.literal()? };
             for prefix in prefixes {
                 if prefix == "xmlns" || (prefix == "xml") != (uri == XML) || declared.contains(&prefix) {
                     return Err(at.say("this prefix or namespace is reserved, or has been declared before"));
@@ -139,14 +139,13 @@ impl Parser {
     }
 
     fn namespace(&self, prefix: &str) -> Result<String, String> {
-        let uri: Option<&str> = self.scope.uri(prefix);
+        let uri = self.scope.uri(prefix);
         uri.map(str::to_owned).ok_or_else(|| self.at().say(format!("the prefix `{prefix}` is not declared")))
     }
 
     fn link(&mut self) -> Result<Link, String> {
-        let href: String = self.literal()?;
-        let prefix: String =
-            if self.eat("inherit") { self.expect("=").and_then(|()| self.word())? } else { String::new() };
+        let href = self.literal()?;
+        let prefix = if self.eat("inherit") { self.expect("=").and_then(|()| self.word())? } else { String::new() };
         Ok(Link { href, namespace: self.namespace(&prefix)? })
     }
 
@@ -158,14 +157,14 @@ impl Parser {
     fn components(&mut self, may_include: bool) -> Result<Vec<Component>, String> {
         let mut all: Vec<Component> = Vec::new();
         while !matches!(self.token(0).lexeme, Lexeme::End | Lexeme::Sign("}")) {
-            let at: At = self.at();
+            let at = self.at();
             if self.is_annotation() {
                 self.pos += 1;
             } else if self.eat("div") {
                 all.extend(self.within(["{", "}"], |parser| parser.components(may_include))?);
             } else if may_include && self.eat("include") {
-                let link: Link = self.link()?;
-                let overrides: Vec<Component> = match self.token(0).lexeme {
+                let link = self.link()?;
+                let overrides = match self.token(0).lexeme {
                     Lexeme::Sign("{") => self.within(["{", "}"], |parser| parser.components(false))?,
                     _ => Vec::new(),
                 };
@@ -178,13 +177,13 @@ impl Parser {
     }
 
     fn define(&mut self, at: At) -> Result<Define, String> {
-        let name: String = match &self.token(0).lexeme {
+        let name = match &self.token(0).lexeme {
             Lexeme::Keyword("start") => START.to_owned(),
             Lexeme::Identifier(name) => name.clone(),
             _ => return Err(self.expected("a definition")),
         };
         self.pos += 1;
-        let combine: Option<Operator> = match self.token(0).lexeme {
+        let combine = match self.token(0).lexeme {
             Lexeme::Sign("=") => None,
             Lexeme::Sign("|=") => Some(Operator::Choice),
             Lexeme::Sign("&=") => Some(Operator::Interleave),
@@ -204,9 +203,9 @@ impl Parser {
     }
 
     fn pattern(&mut self) -> Result<Node, String> {
-        let first: Node = self.particle()?;
+        let first = self.particle()?;
         let Some(operator) = self.operator() else { return Ok(first) };
-        let (at, mut parts): (At, Vec<Node>) = (first.at.clone(), vec![first]);
+        let (at, mut parts) = (first.at.clone(), vec![first]);
         while let Some(next) = self.operator() {
             if next != operator {
                 return Err(self.at().say("`,`, `|` and `&` cannot be mixed without parentheses"));
@@ -218,8 +217,8 @@ impl Parser {
     }
 
     fn particle(&mut self) -> Result<Node, String> {
-        let (at, body): (At, Node) = (self.at(), self.primary(true)?);
-        let kind: Kind = match self.token(0).lexeme {
+        let (at, body) = (self.at(), self.primary(true)?);
+        let kind = match self.token(0).lexeme {
             Lexeme::Sign("?") => body.optional(),
             Lexeme::Sign("*") => body.zero_or_more(),
             Lexeme::Sign("+") => Kind::OneOrMore(body.into()),
@@ -230,10 +229,10 @@ impl Parser {
     }
 
     fn primary(&mut self, may_except: bool) -> Result<Node, String> {
-        let (at, lexeme): (At, Lexeme) = (self.at(), self.token(0).lexeme.clone());
+        let (at, lexeme) = (self.at(), self.token(0).lexeme.clone());
         let block = |parser: &mut Self| -> Result<Node, String> { parser.within(["{", "}"], Self::pattern) };
         self.pos += usize::from(!matches!(lexeme, Lexeme::Sign(_) | Lexeme::Literal(_)));
-        let kind: Result<Kind, String> = match lexeme {
+        let kind = match lexeme {
             Lexeme::Sign("(") => return self.within(["(", ")"], Self::pattern),
             Lexeme::Keyword("element") => {
                 self.class(true).and_then(|name| Ok(Kind::Element(name, block(self)?.into())))
@@ -266,27 +265,26 @@ impl Parser {
 
     /// What follows the name of a datatype.
     fn data(&mut self, library: String, local: &str, may_except: bool) -> Result<Kind, String> {
-        let name: Box<TypeName> = Box::new(TypeName { library, local: local.to_owned(), scope: self.scope.clone() });
+        let name = Box::new(TypeName { library, local: local.to_owned(), scope: self.scope.clone() });
         if matches!(self.token(0).lexeme, Lexeme::Literal(_)) {
             return Ok(Kind::Value(name, self.literal()?));
         }
         let mut params: Vec<(String, String)> = Vec::new();
         if self.eat("{") {
             while !self.eat("}") {
-                let key: String = self.word()?;
+                let key = self.word()?;
                 self.expect("=")?;
                 params.push((key, self.literal()?));
             }
         }
-        let except: Option<Box<Node>> =
-            if may_except && self.eat("-") { Some(self.primary(false)?.into()) } else { None };
+        let except = if may_except && self.eat("-") { Some(self.primary(false)?.into()) } else { None };
         Ok(Kind::Data(name, params, except))
     }
 
     fn class(&mut self, of_element: bool) -> Result<Class, String> {
         let mut parts: Vec<Class> = Vec::new();
         while parts.is_empty() || self.eat("|") {
-            let mut part: Class = self.simple_class(of_element)?;
+            let mut part = self.simple_class(of_element)?;
             if let Class::Wildcard(_, except) = &mut part
                 && self.eat("-")
             {
@@ -298,7 +296,7 @@ impl Parser {
     }
 
     fn simple_class(&mut self, of_element: bool) -> Result<Class, String> {
-        let class: Class = match &self.token(0).lexeme {
+        let class = match &self.token(0).lexeme {
             Lexeme::Sign("(") => return self.within(["(", ")"], |parser| parser.class(of_element)),
             Lexeme::Sign("*") => Class::Wildcard(None, Vec::new()),
             Lexeme::AnyIn(prefix) => Class::Wildcard(Some(self.namespace(prefix)?), Vec::new()),

@@ -63,21 +63,20 @@ struct Lexer {
 
 /// The characters of a file, with escapes resolved.
 fn unescape(text: &str, mut at: At) -> Result<Vec<char>, String> {
-    let text: String = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
+    let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
     let (mut out, mut rest): (Vec<char>, &str) = (Vec::new(), &text);
     while let Some(first) = rest.chars().next() {
         rest = &rest[first.len_utf8()..];
-        let escape: Option<&str> =
+        let escape =
             if first == '\\' && rest.starts_with('x') { rest.trim_start_matches('x').strip_prefix('{') } else { None };
-        let character: Option<char> = match escape {
+        let character = match escape {
             Some(escape) => escape.split_once('}').and_then(|(digits, after)| {
                 rest = after;
                 char::from_u32(u32::from_str_radix(digits, 16).ok()?)
             }),
             None => Some(first),
         };
-        let character: char =
-            character.filter(|&c| chars::is_char(c)).ok_or_else(|| at.say("this is no XML character"))?;
+        let character = character.filter(|&c| chars::is_char(c)).ok_or_else(|| at.say("this is no XML character"))?;
         at.line += usize::from(first == '\n');
         out.push(if first == '\n' { NEWLINE } else { character });
     }
@@ -90,7 +89,7 @@ impl Lexer {
     }
 
     fn eat(&mut self, word: &str) -> bool {
-        let found: bool = word.chars().enumerate().all(|(ahead, c)| self.peek(ahead) == Some(c));
+        let found = word.chars().enumerate().all(|(ahead, c)| self.peek(ahead) == Some(c));
         self.pos += if found { word.len() } else { 0 };
         found
     }
@@ -110,7 +109,7 @@ impl Lexer {
     }
 
     fn literal(&mut self, quote: &str) -> Result<Lexeme, String> {
-        let mut value: String = String::new();
+        let mut value = String::new();
         while !self.eat(quote) {
             match self.peek(0) {
                 Some(NEWLINE) if quote.len() == 3 => {
@@ -143,11 +142,11 @@ impl Lexer {
             return Ok(Lexeme::Identifier(self.name()));
         }
         if !self.starts_name(0) {
-            let sign: Option<&'static str> = SIGNS.into_iter().find(|sign| self.eat(sign));
+            let sign = SIGNS.into_iter().find(|sign| self.eat(sign));
             let stray = || self.at.say(format!("`{}` has no meaning here", self.peek(0).unwrap_or_default()));
             return sign.map(Lexeme::Sign).ok_or_else(stray);
         }
-        let name: String = self.name();
+        let name = self.name();
         Ok(if self.eat(":*") {
             Lexeme::AnyIn(name)
         } else if self.starts_name(1) && self.eat(":") {
@@ -174,8 +173,8 @@ impl Lexer {
 
 /// The last token is always [`Lexeme::End`].
 pub(super) fn tokens(resource: &Resource) -> Result<Vec<Token>, String> {
-    let at: At = At { file: Rc::from(resource.location.as_str()), line: 1 };
-    let mut lexer: Lexer = Lexer { text: unescape(&resource.text, at.clone())?, pos: 0, at };
+    let at = At { file: Rc::from(resource.location.as_str()), line: 1 };
+    let mut lexer = Lexer { text: unescape(&resource.text, at.clone())?, pos: 0, at };
     let mut tokens: Vec<Token> = Vec::new();
     while tokens.last().is_none_or(|last| last.lexeme != Lexeme::End) {
         match lexer.next()? {

@@ -8,14 +8,14 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::restrictions;
-use super::shapes::{Merger, Shape, Use};
+use super::shapes::{ElementForm, Merger, Use};
 use super::syntax::{Class, Operator};
 use super::terms::{Element, Simple, Term, TermId, holds};
 use super::values;
 use crate::schema::grammar::{AttributeUse, Grammar, Naming, TypeId};
 use crate::schema::names::{NameClass, NameId, Names};
 use crate::schema::pattern::{Pattern, PatternId, Patterns};
-use crate::schema::value::{ValueId, ValueType};
+use crate::schema::value::ValueId;
 
 /// How many types one element may become, and all together.
 const SHAPES: usize = 512;
@@ -33,7 +33,7 @@ struct Lowering {
     /// Patterns whose types are indexes of elements.
     drafts: Patterns,
     contents: FxHashMap<TermId, PatternId>,
-    shapes: FxHashMap<TermId, Vec<Shape>>,
+    shapes: FxHashMap<TermId, Vec<ElementForm>>,
     unions: FxHashMap<(Class, TermId), usize>,
     values: FxHashMap<TermId, ValueId>,
     tracks_ids: bool,
@@ -41,8 +41,8 @@ struct Lowering {
 }
 
 pub(super) fn lower(mut simple: Simple) -> Result<Grammar, String> {
-    let mut grammar: Grammar = Grammar::new(Naming::Namespaced);
-    let reachable: Vec<TermId> = simple.within(simple.start, true);
+    let mut grammar = Grammar::new(Naming::Namespaced);
+    let reachable = simple.within(simple.start, true);
     for &id in &reachable {
         match simple.term(id) {
             Term::Element(index) => drop(simple.elements[*index].class.intern(&mut grammar.element_names)),
@@ -51,7 +51,7 @@ pub(super) fn lower(mut simple: Simple) -> Result<Grammar, String> {
         }
     }
     restrictions::check(&simple, &reachable, &mut grammar.element_names, &mut grammar.attribute_names)?;
-    let tracks_ids: bool = values::ids_are_compatible(&simple, &reachable, &mut grammar);
+    let tracks_ids = values::ids_are_compatible(&simple, &reachable, &mut grammar);
     simple.unify_elements();
     let (drafts, contents, shapes, unions, values) = Default::default();
     Lowering { simple, grammar, drafts, contents, shapes, unions, values, tracks_ids, work: 0 }.finish()
@@ -63,8 +63,8 @@ fn interleave(patterns: &mut Patterns, parts: &[PatternId]) -> PatternId {
         [] => PatternId::EMPTY,
         [only] => *only,
         _ => {
-            let (left, right): (&[PatternId], &[PatternId]) = parts.split_at(parts.len() / 2);
-            let (left, right): (PatternId, PatternId) = (interleave(patterns, left), interleave(patterns, right));
+            let (left, right) = parts.split_at(parts.len() / 2);
+            let (left, right) = (interleave(patterns, left), interleave(patterns, right));
             patterns.interleave(left, right)
         }
     }
@@ -86,33 +86,32 @@ fn name_class(usage: &Use, names: &Names) -> NameClass {
 
 impl Lowering {
     fn finish(mut self) -> Result<Grammar, String> {
-        let start: PatternId = self.content(self.simple.start);
-        let mut found: BTreeMap<usize, Vec<Shape>> = BTreeMap::new();
+        let start = self.content(self.simple.start);
+        let mut found: BTreeMap<usize, Vec<ElementForm>> = BTreeMap::new();
         let (mut pending, mut count): (Vec<PatternId>, usize) = (vec![start], 0);
         while let Some(pattern) = pending.pop() {
             for index in self.drafts.alphabet(pattern).into_iter().filter_map(|step| Some(step.element()?.index())) {
                 if found.contains_key(&index) {
                     continue;
                 }
-                let Element { at, content, .. }: Element = self.simple.elements[index].clone();
-                let shapes: Vec<Shape> =
-                    self.shapes(content).filter(|shapes| count + shapes.len() <= TYPES).ok_or_else(|| {
-                        at.say(format!(
-                            "this element's attributes depend on each other or on its content in too many ways \
+                let Element { at, content, .. } = self.simple.elements[index].clone();
+                let shapes = self.shapes(content).filter(|shapes| count + shapes.len() <= TYPES).ok_or_else(|| {
+                    at.say(format!(
+                        "this element's attributes depend on each other or on its content in too many ways \
                          (the limits are {SHAPES} for an element and {TYPES} for a schema)"
-                        ))
-                    })?;
+                    ))
+                })?;
                 count += shapes.len();
                 pending.extend(shapes.iter().map(|shape| shape.content));
                 found.insert(index, shapes);
             }
         }
-        let mut choices: Vec<PatternId> = vec![PatternId::NOTHING; self.simple.elements.len()];
+        let mut choices = vec![PatternId::NOTHING; self.simple.elements.len()];
         for (&index, shapes) in &found {
-            let name: NameClass = self.simple.elements[index].class.intern(&mut self.grammar.element_names);
+            let name = self.simple.elements[index].class.intern(&mut self.grammar.element_names);
             let mut types: Vec<PatternId> = Vec::new();
             for shape in shapes {
-                let ty: TypeId = self.grammar.add_type(name.clone());
+                let ty = self.grammar.add_type(name.clone());
                 self.grammar.types[ty.index()].attributes =
                     shape.uses.iter().map(|usage| self.attribute(usage)).collect();
                 types.push(self.grammar.patterns.element(ty));
@@ -138,8 +137,8 @@ impl Lowering {
         if let Some(&known) = image.get(&draft) {
             return known;
         }
-        let pattern: Pattern = self.drafts.get(draft).clone();
-        let mut parts: Vec<PatternId> = match &pattern {
+        let pattern = self.drafts.get(draft).clone();
+        let mut parts = match &pattern {
             Pattern::Choice(parts) => parts.to_vec(),
             Pattern::Interleave(a, b) => vec![*a, *b],
             Pattern::Repeat { body, .. } => vec![*body],
@@ -154,8 +153,8 @@ impl Lowering {
             _ => Vec::new(),
         };
         parts.iter_mut().for_each(|part| *part = self.over_types(*part, choices, image));
-        let patterns: &mut Patterns = &mut self.grammar.patterns;
-        let new: PatternId = match pattern {
+        let patterns = &mut self.grammar.patterns;
+        let new = match pattern {
             Pattern::Nothing | Pattern::Empty | Pattern::Text => draft,
             Pattern::Value(value, may_be_empty) => patterns.value(value, may_be_empty),
             Pattern::Element(element) => choices[element.index()],
@@ -169,7 +168,7 @@ impl Lowering {
     }
 
     fn attribute(&mut self, usage: &Use) -> AttributeUse {
-        let value: ValueId = *self
+        let value = *self
             .values
             .entry(usage.value)
             .or_insert_with(|| self.grammar.add_value(values::value_type(&self.simple, usage.value, self.tracks_ids)));
@@ -186,14 +185,14 @@ impl Lowering {
         if let Some(&known) = self.contents.get(&id) {
             return known;
         }
-        let pattern: PatternId = match self.simple.term(id).clone() {
+        let pattern = match self.simple.term(id).clone() {
             Term::NotAllowed | Term::Attribute(..) => PatternId::NOTHING,
             Term::Empty => PatternId::EMPTY,
             Term::Text => PatternId::TEXT,
             Term::Element(index) => self.drafts.element(TypeId::new(index)),
             Term::List(_) | Term::Data(..) => self.value(id),
             Term::OneOrMore(body) => {
-                let body: PatternId = self.content(body);
+                let body = self.content(body);
                 self.drafts.repeat(body, 1, None)
             }
             Term::Join(Operator::Choice, parts) => self.choice(&parts),
@@ -214,8 +213,8 @@ impl Lowering {
         if values::is_free(&self.simple, id) {
             return PatternId::TEXT;
         }
-        let value: ValueType = values::value_type(&self.simple, id, false);
-        let may_be_empty: bool = value.accepts("");
+        let value = values::value_type(&self.simple, id, false);
+        let may_be_empty = value.accepts("");
         self.drafts.value(self.grammar.add_value(value), may_be_empty)
     }
 
@@ -224,13 +223,12 @@ impl Lowering {
         let (mut patterns, mut strings): (Vec<PatternId>, Vec<TermId>) = (Vec::new(), Vec::new());
         let mut namesakes: Vec<Vec<usize>> = Vec::new();
         let mut by_class: FxHashMap<Class, usize> = FxHashMap::default();
-        let mut is_optional: bool = false;
+        let mut is_optional = false;
         for &part in parts {
             match *self.simple.term(part) {
                 Term::List(_) | Term::Data(..) => strings.push(part),
                 Term::Element(index) => {
-                    let at: usize =
-                        *by_class.entry(self.simple.elements[index].class.clone()).or_insert(namesakes.len());
+                    let at = *by_class.entry(self.simple.elements[index].class.clone()).or_insert(namesakes.len());
                     namesakes.resize(namesakes.len().max(at + 1), Vec::new());
                     namesakes[at].push(index);
                 }
@@ -254,7 +252,7 @@ impl Lowering {
             }
         }
         if !strings.is_empty() && !patterns.contains(&PatternId::TEXT) {
-            let all: TermId = self.simple.join(Operator::Choice, strings);
+            let all = self.simple.join(Operator::Choice, strings);
             patterns.push(self.value(all));
         }
         self.drafts.choice(&patterns)
@@ -265,8 +263,8 @@ impl Lowering {
             return same;
         }
         let contents: Vec<TermId> = same.iter().map(|&index| self.simple.elements[index].content).collect();
-        let content: TermId = self.simple.join(Operator::Choice, contents);
-        let union: Element = Element { content, ..self.simple.elements[same[0]].clone() };
+        let content = self.simple.join(Operator::Choice, contents);
+        let union = Element { content, ..self.simple.elements[same[0]].clone() };
         vec![*self.unions.entry((union.class.clone(), content)).or_insert_with(|| {
             self.simple.elements.push(union);
             self.simple.elements.len() - 1
@@ -274,16 +272,16 @@ impl Lowering {
     }
 
     /// `None` if there are too many.
-    fn shapes(&mut self, id: TermId) -> Option<Vec<Shape>> {
+    fn shapes(&mut self, id: TermId) -> Option<Vec<ElementForm>> {
         if !self.simple.holds(id, holds::ATTRIBUTE) {
-            return Some(vec![Shape { uses: Vec::new(), content: self.content(id) }]);
+            return Some(vec![ElementForm { uses: Vec::new(), content: self.content(id) }]);
         }
         if let Some(known) = self.shapes.get(&id) {
             return Some(known.clone());
         }
-        let shapes: Vec<Shape> = match self.simple.term(id).clone() {
+        let shapes = match self.simple.term(id).clone() {
             Term::Attribute(class, value) => {
-                let shape = |letter: NameId| Shape {
+                let shape = |letter: NameId| ElementForm {
                     uses: vec![Use { letters: [letter].into(), is_wildcard: false, value, required: true }],
                     content: PatternId::EMPTY,
                 };
@@ -297,31 +295,29 @@ impl Lowering {
         Some(shapes)
     }
 
-    fn reduce(&mut self, mut shapes: Vec<Shape>) -> Option<Vec<Shape>> {
+    fn reduce(&mut self, mut shapes: Vec<ElementForm>) -> Option<Vec<ElementForm>> {
         shapes.retain(|shape| shape.content != PatternId::NOTHING);
         (shapes.len() <= 4 * SHAPES && self.work <= WORK).then_some(())?;
-        let mut merger: Merger<'_> =
-            Merger { simple: &mut self.simple, patterns: &mut self.drafts, work: &mut self.work };
+        let mut merger = Merger { simple: &mut self.simple, patterns: &mut self.drafts, work: &mut self.work };
         Some(merger.reduce(shapes)).filter(|shapes| shapes.len() <= SHAPES)
     }
 
-    fn alternatives(&mut self, parts: &[TermId]) -> Option<Vec<Shape>> {
+    fn alternatives(&mut self, parts: &[TermId]) -> Option<Vec<ElementForm>> {
         let (with, without): (Vec<TermId>, Vec<TermId>) =
             parts.iter().partition(|&&part| self.simple.holds(part, holds::ATTRIBUTE));
-        let mut all: Vec<Shape> = Vec::new();
+        let mut all: Vec<ElementForm> = Vec::new();
         for part in with {
-            let is_starred: bool =
-                matches!(self.simple.term(part), Term::OneOrMore(_)) && without.contains(&TermId::EMPTY);
+            let is_starred = matches!(self.simple.term(part), Term::OneOrMore(_)) && without.contains(&TermId::EMPTY);
             all.extend(if is_starred { self.repetition(part, true) } else { self.shapes(part) }?);
         }
-        all.push(Shape { uses: Vec::new(), content: self.choice(&without) });
+        all.push(ElementForm { uses: Vec::new(), content: self.choice(&without) });
         self.reduce(all)
     }
 
-    fn product(&mut self, operator: Operator, parts: &[TermId]) -> Option<Vec<Shape>> {
-        let mut rows: Vec<(Vec<Use>, Vec<PatternId>)> = vec![(Vec::new(), Vec::new())];
+    fn product(&mut self, operator: Operator, parts: &[TermId]) -> Option<Vec<ElementForm>> {
+        let mut rows = vec![(Vec::new(), Vec::new())];
         for &part in parts {
-            let shapes: Vec<Shape> = self.shapes(part)?;
+            let shapes = self.shapes(part)?;
             (rows.len() * shapes.len() <= 4 * SHAPES).then_some(())?;
             rows = rows.into_iter().flat_map(|row| std::iter::repeat_n(row, shapes.len())).collect();
             for (row, shape) in rows.iter_mut().zip(shapes.iter().cycle()) {
@@ -329,20 +325,20 @@ impl Lowering {
                 row.1.extend(Some(shape.content).filter(|&content| content != PatternId::EMPTY));
             }
         }
-        let all: Vec<Shape> =
-            rows.into_iter().map(|row| Shape { uses: row.0, content: self.both(operator, &row.1) }).collect();
+        let all: Vec<ElementForm> =
+            rows.into_iter().map(|row| ElementForm { uses: row.0, content: self.both(operator, &row.1) }).collect();
         self.reduce(all)
     }
 
     /// In a repetition an attribute can only be an alternative, so each may occur whatever else does.
-    fn repetition(&mut self, id: TermId, may_be_absent: bool) -> Option<Vec<Shape>> {
+    fn repetition(&mut self, id: TermId, may_be_absent: bool) -> Option<Vec<ElementForm>> {
         // By letter: whether the name is spelt out, and its values.
         let mut letters: BTreeMap<NameId, (bool, Vec<TermId>)> = BTreeMap::new();
         for inner in self.simple.within(id, false) {
             let Term::Attribute(class, value) = self.simple.term(inner) else { continue };
             for class in class.alternatives() {
                 for letter in class.letters(&mut self.grammar.attribute_names) {
-                    let entry: &mut (bool, Vec<TermId>) = letters.entry(letter).or_default();
+                    let entry = letters.entry(letter).or_default();
                     entry.0 |= !class.is_infinite();
                     entry.1.push(*value);
                 }
@@ -350,7 +346,7 @@ impl Lowering {
         }
         let mut groups: BTreeMap<(bool, Option<NameId>, TermId), Vec<NameId>> = BTreeMap::new();
         for (letter, (is_spelt, values)) in letters {
-            let value: TermId = self.simple.join(Operator::Choice, values);
+            let value = self.simple.join(Operator::Choice, values);
             groups.entry((!is_spelt, is_spelt.then_some(letter), value)).or_default().push(letter);
         }
         let uses: Vec<Use> = (groups.into_iter())
@@ -361,18 +357,18 @@ impl Lowering {
                 required: false,
             })
             .collect();
-        let some: PatternId = self.content(id);
-        let any: PatternId = match *self.drafts.get(some) {
+        let some = self.content(id);
+        let any = match *self.drafts.get(some) {
             Pattern::Repeat { body, max: None, .. } => self.drafts.repeat(body, 0, None),
             _ => self.drafts.repeat(some, 0, None),
         };
         if may_be_absent || self.drafts.nullable(some) {
-            return Some(vec![Shape { uses, content: any }]);
+            return Some(vec![ElementForm { uses, content: any }]);
         }
         (uses.len() <= SHAPES).then_some(())?;
-        let mut all: Vec<Shape> = vec![Shape { uses: uses.clone(), content: any }; uses.len()];
+        let mut all = vec![ElementForm { uses: uses.clone(), content: any }; uses.len()];
         all.iter_mut().enumerate().for_each(|(at, shape)| shape.uses[at].required = true);
-        all.push(Shape { uses, content: some });
+        all.push(ElementForm { uses, content: some });
         self.reduce(all)
     }
 }

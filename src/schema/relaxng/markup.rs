@@ -66,9 +66,8 @@ impl Abbreviations {
     fn declare(&mut self, doctype: &str) {
         for declaration in doctype.split("<!ENTITY").skip(1) {
             let Some((name, rest)) = declaration.trim_start().split_once(char::is_whitespace) else { continue };
-            let rest: &str = rest.trim_start();
-            let value: Option<&str> =
-                ['"', '\''].iter().find_map(|&quote| rest.strip_prefix(quote)?.split(quote).next());
+            let rest = rest.trim_start();
+            let value = ['"', '\''].iter().find_map(|&quote| rest.strip_prefix(quote)?.split(quote).next());
             if let Some(value) = value.filter(|value| !value.contains('<')).and_then(|value| self.expand(value).ok()) {
                 self.values.entry(name.to_owned()).or_insert(value);
             }
@@ -76,12 +75,12 @@ impl Abbreviations {
     }
 
     fn resolve(&mut self, name: &str) -> Result<String, String> {
-        let code: Option<u32> = match name.strip_prefix("#x") {
+        let code = match name.strip_prefix("#x") {
             Some(digits) => u32::from_str_radix(digits, 16).ok(),
             None => name.strip_prefix('#').and_then(|digits| digits.parse().ok()),
         };
-        let character: Option<char> = code.and_then(char::from_u32).or(chars::predefined(name.as_bytes()));
-        let value: String = character
+        let character = code.and_then(char::from_u32).or(chars::predefined(name.as_bytes()));
+        let value = character
             .map(String::from)
             .or_else(|| self.values.get(name).cloned())
             .ok_or_else(|| format!("&{name}; is not declared in this file as plain text"))?;
@@ -90,9 +89,9 @@ impl Abbreviations {
     }
 
     fn expand(&mut self, mut text: &str) -> Result<String, String> {
-        let mut out: String = String::new();
+        let mut out = String::new();
         while let Some((before, rest)) = text.split_once('&') {
-            let (name, after): (&str, &str) = rest.split_once(';').ok_or("a reference lacks its `;`")?;
+            let (name, after) = rest.split_once(';').ok_or("a reference lacks its `;`")?;
             out.extend([before, &self.resolve(name)?]);
             text = after;
         }
@@ -101,7 +100,7 @@ impl Abbreviations {
 }
 
 fn open(tag: &BytesStart<'_>, parent: &Element, at: &At, entities: &mut Abbreviations) -> Result<Element, String> {
-    let mut element: Element = Element {
+    let mut element = Element {
         at: at.clone(),
         scope: parent.scope.clone(),
         namespace: parent.namespace.clone(),
@@ -111,8 +110,8 @@ fn open(tag: &BytesStart<'_>, parent: &Element, at: &At, entities: &mut Abbrevia
     };
     let mut prefixed: Vec<String> = Vec::new();
     for attribute in tag.attributes() {
-        let attribute: quick_xml::events::attributes::Attribute<'_> = attribute.map_err(|error| error.to_string())?;
-        let value: String = entities.expand(&attribute.value.replace("\r\n", " ").replace(['\t', '\n', '\r'], " "))?;
+        let attribute = attribute.map_err(|error| error.to_string())?;
+        let value = entities.expand(&attribute.value.replace("\r\n", " ").replace(['\t', '\n', '\r'], " "))?;
         match (attribute.key.0, namespaces::declared_prefix(attribute.key.0)) {
             (_, Some(prefix)) => element.scope = element.scope.with(prefix, &value),
             ("xml:base", _) => element.base = rebase(&parent.base, &value),
@@ -121,10 +120,10 @@ fn open(tag: &BytesStart<'_>, parent: &Element, at: &At, entities: &mut Abbrevia
         }
     }
     let is_ours = |name: &str| -> Result<bool, String> {
-        let uri: Option<&str> = element.scope.uri(namespaces::split(name).0);
+        let uri = element.scope.uri(namespaces::split(name).0);
         Ok(uri.ok_or_else(|| format!("the prefix of `{name}` is not declared"))? == STRUCTURE)
     };
-    let is_foreign: bool = parent.is_foreign || !is_ours(tag.name().0)?;
+    let is_foreign = parent.is_foreign || !is_ours(tag.name().0)?;
     for name in prefixed {
         if is_ours(&name)? && !is_foreign {
             return Err(format!("the attribute `{name}` may not be in the RELAX NG namespace"));
@@ -148,25 +147,25 @@ fn open(tag: &BytesStart<'_>, parent: &Element, at: &At, entities: &mut Abbrevia
 
 /// The root element of a file that inherits `namespace`.
 pub(super) fn read(resource: &Resource, namespace: &str) -> Result<Element, String> {
-    let text: &str = resource.text.trim_start_matches('\u{feff}');
-    let mut reader: Reader<&[u8]> = Reader::from_str(text);
+    let text = resource.text.trim_start_matches('\u{feff}');
+    let mut reader = Reader::from_str(text);
     reader.config_mut().expand_empty_elements = true;
     let (mut at, mut counted): (At, usize) = (At { file: Rc::from(resource.location.as_str()), line: 1 }, 0);
-    let mut entities: Abbreviations = Abbreviations::default();
-    let mut current: Element = Element { namespace: namespace.to_owned(), ..Element::default() };
+    let mut entities = Abbreviations::default();
+    let mut current = Element { namespace: namespace.to_owned(), ..Element::default() };
     let mut outer: Vec<Element> = Vec::new();
     loop {
-        let offset: usize = (reader.buffer_position() as usize).clamp(counted, text.len());
+        let offset = (reader.buffer_position() as usize).clamp(counted, text.len());
         at.line += memchr::memchr_iter(b'\n', &text.as_bytes()[counted..offset]).count();
         counted = offset;
         match reader.read_event().map_err(|error| at.say(error))? {
             Event::Start(_) if outer.len() >= DEPTH => return Err(at.too_deep()),
             Event::Start(tag) => {
-                let child: Element = open(&tag, &current, &at, &mut entities).map_err(|error| at.say(error))?;
+                let child = open(&tag, &current, &at, &mut entities).map_err(|error| at.say(error))?;
                 outer.push(std::mem::replace(&mut current, child));
             }
             Event::End(_) => {
-                let child: Element = std::mem::replace(&mut current, outer.pop().unwrap_or_default());
+                let child = std::mem::replace(&mut current, outer.pop().unwrap_or_default());
                 match (outer.is_empty(), child.is_foreign) {
                     (true, true) => return Err(child.at.say(format!("the root is not in the namespace {STRUCTURE}"))),
                     (true, false) => return Ok(child),

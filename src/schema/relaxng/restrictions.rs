@@ -58,7 +58,7 @@ fn overlap(simple: &Simple, parts: &[TermId], kind: u16, names: &mut Names) -> O
 }
 
 fn join_fault(simple: &Simple, operator: Operator, parts: &[TermId], names: [&mut Names; 2]) -> Option<String> {
-    let [elements, attributes]: [&mut Names; 2] = names;
+    let [elements, attributes] = names;
     if operator == Operator::Choice {
         return None;
     }
@@ -83,20 +83,20 @@ pub(super) fn check(
 ) -> Result<(), String> {
     const BESIDE: &str = "a value may not be repeated or stand beside other content, except in a list";
     if let Some(fault) = forbid(simple, "the start", simple.start, !holds::ELEMENT) {
-        let is_leaf: bool = simple.start <= TermId::TEXT;
+        let is_leaf = simple.start <= TermId::TEXT;
         return Err(if is_leaf { &simple.at } else { &simple.entry(simple.start).at }.say(fault));
     }
     let mut types: FxHashMap<TermId, ContentType> = FxHashMap::default();
     for &id in reachable {
-        let term: &Term = simple.term(id);
+        let term = simple.term(id);
         let parts = || term.parts().iter().map(|part| types[part]);
-        let widest: ContentType = parts().max().unwrap_or(ContentType::Empty);
-        let fault: Option<String> = match term {
+        let widest = parts().max().unwrap_or(ContentType::Empty);
+        let fault = match term {
             Term::Attribute(_, value) => forbid(simple, "an attribute", *value, holds::ATTRIBUTE | holds::ELEMENT)
                 .or_else(|| (widest == ContentType::Broken).then(|| BESIDE.to_owned())),
             Term::OneOrMore(body) => forbid(simple, "a repetition", *body, holds::GROUPED_ATTRIBUTE),
             Term::List(body) => {
-                let forbidden: u16 = holds::LIST | holds::ELEMENT | holds::ATTRIBUTE | holds::TEXT | holds::INTERLEAVE;
+                let forbidden = holds::LIST | holds::ELEMENT | holds::ATTRIBUTE | holds::TEXT | holds::INTERLEAVE;
                 forbid(simple, "a list", *body, forbidden)
             }
             Term::Data(_, except) => forbid(simple, "the exception of a datatype", *except, !holds::DATA),
@@ -106,7 +106,7 @@ pub(super) fn check(
         if let Some(fault) = fault {
             return Err(simple.entry(id).at.say(fault));
         }
-        let own: ContentType = match term {
+        let own = match term {
             Term::NotAllowed | Term::Empty | Term::Attribute(..) => ContentType::Empty,
             Term::Text | Term::Element(_) => ContentType::Complex,
             Term::List(_) | Term::Data(..) => ContentType::Simple,
@@ -119,7 +119,7 @@ pub(super) fn check(
     }
     for &id in reachable {
         let Term::Element(index) = *simple.term(id) else { continue };
-        let content: TermId = simple.elements[index].content;
+        let content = simple.elements[index].content;
         if types[&content] == ContentType::Broken {
             return Err(simple.elements[index].at.say(BESIDE));
         }

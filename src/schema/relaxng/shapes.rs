@@ -10,8 +10,7 @@ use super::syntax::Operator;
 use super::terms::{Simple, TermId};
 use super::values;
 use crate::schema::names::NameId;
-use crate::schema::pattern::{PatternId, Patterns, Step};
-use crate::schema::value::ValueId;
+use crate::schema::pattern::{PatternId, Patterns};
 
 /// How many pairs of states a comparison of two content models may visit.
 const COMPARISON_STEPS: usize = 256;
@@ -26,8 +25,9 @@ pub(super) struct Use {
     pub(super) required: bool,
 }
 
+/// One set of attributes that an element may have, and the content that goes with it.
 #[derive(Clone, Debug)]
-pub(super) struct Shape {
+pub(super) struct ElementForm {
     /// In the order of the schema. No two share a letter.
     pub(super) uses: Vec<Use>,
     pub(super) content: PatternId,
@@ -46,7 +46,7 @@ impl Use {
     }
 }
 
-impl Shape {
+impl ElementForm {
     /// The positions of the first two uses that the other shape does not have.
     fn beyond(&self, other: &Self) -> Vec<usize> {
         let is_own = |&at: &usize| other.uses.get(at) != Some(&self.uses[at]) && !other.uses.contains(&self.uses[at]);
@@ -56,8 +56,8 @@ impl Shape {
 
 impl Merger<'_> {
     /// The same alternatives in as few shapes as could be found.
-    pub(super) fn reduce(&mut self, mut pending: Vec<Shape>) -> Vec<Shape> {
-        let mut kept: Vec<Shape> = Vec::new();
+    pub(super) fn reduce(&mut self, mut pending: Vec<ElementForm>) -> Vec<ElementForm> {
+        let mut kept: Vec<ElementForm> = Vec::new();
         pending.reverse();
         while let Some(shape) = pending.pop() {
             *self.work += kept.len();
@@ -73,15 +73,15 @@ impl Merger<'_> {
     }
 
     /// One shape for two, or two with fewer uses.
-    fn merge(&mut self, a: &Shape, b: &Shape) -> Option<Vec<Shape>> {
-        let (of_a, of_b): (Vec<usize>, Vec<usize>) = (a.beyond(b), b.beyond(a));
+    fn merge(&mut self, a: &ElementForm, b: &ElementForm) -> Option<Vec<ElementForm>> {
+        let (of_a, of_b) = (a.beyond(b), b.beyond(a));
         if of_a.is_empty() && of_b.is_empty() {
-            let content: PatternId = match () {
+            let content = match () {
                 () if self.includes(a.content, b.content) => a.content,
                 () if self.includes(b.content, a.content) => b.content,
                 () => self.patterns.choice(&[a.content, b.content]),
             };
-            return Some(vec![Shape { uses: a.uses.clone(), content }]);
+            return Some(vec![ElementForm { uses: a.uses.clone(), content }]);
         }
         if let Some(wider) = [(a, b), (b, a)].into_iter().find(|pair| self.subsumes(pair.0, pair.1)) {
             return Some(vec![wider.0.clone()]);
@@ -97,29 +97,37 @@ impl Merger<'_> {
         }
     }
 
-    fn make_optional(&mut self, with: &Shape, at: usize, without: &Shape) -> Option<Vec<Shape>> {
-        let content: PatternId = self.same_content(with, without)?;
-        let mut uses: Vec<Use> = with.uses.clone();
+    fn make_optional(&mut self, with: &ElementForm, at: usize, without: &ElementForm) -> Option<Vec<ElementForm>> {
+        let content = self.same_content(with, without)?;
+        let mut uses = with.uses.clone();
         uses[at].required = false;
-        Some(vec![Shape { uses, content }])
+        Some(vec![ElementForm { uses, content }])
     }
 
-    fn unite_values(&mut self, (a, at): (&Shape, usize), (b, other): (&Shape, usize)) -> Option<Vec<Shape>> {
+    fn unite_values(
+        &mut self,
+        (a, at): (&ElementForm, usize),
+        (b, other): (&ElementForm, usize),
+    ) -> Option<Vec<ElementForm>> {
         // Two attributes under a united wildcard could take their values from different alternatives.
-        let content: PatternId = self.same_content(a, b).filter(|_| !a.uses[at].is_wildcard)?;
-        let mut uses: Vec<Use> = a.uses.clone();
+        let content = self.same_content(a, b).filter(|_| !a.uses[at].is_wildcard)?;
+        let mut uses = a.uses.clone();
         uses[at].value = self.simple.join(Operator::Choice, vec![uses[at].value, b.uses[other].value]);
         uses[at].required &= b.uses[other].required;
-        Some(vec![Shape { uses, content }])
+        Some(vec![ElementForm { uses, content }])
     }
 
     /// Where `a` takes all that `b` does once the attribute is there, `b` is needed only for when it is not.
-    fn narrow(&mut self, (a, at): (&Shape, usize), (b, other): (&Shape, usize)) -> Option<Vec<Shape>> {
-        let applies: bool = !b.uses[other].required
+    fn narrow(
+        &mut self,
+        (a, at): (&ElementForm, usize),
+        (b, other): (&ElementForm, usize),
+    ) -> Option<Vec<ElementForm>> {
+        let applies = !b.uses[other].required
             && self.has_values_of(a.uses[at].value, b.uses[other].value)
             && self.includes(a.content, b.content);
         applies.then(|| {
-            let mut narrower: Shape = b.clone();
+            let mut narrower = b.clone();
             narrower.uses.remove(other);
             vec![a.clone(), narrower]
         })
@@ -127,12 +135,12 @@ impl Merger<'_> {
 
     fn has_values_of(&self, wide: TermId, narrow: TermId) -> bool {
         wide == narrow || values::is_free(self.simple, wide) || {
-            let all: Vec<TermId> = self.simple.alternatives(wide);
+            let all = self.simple.alternatives(wide);
             self.simple.alternatives(narrow).iter().all(|part| all.contains(part))
         }
     }
 
-    fn subsumes(&mut self, wide: &Shape, narrow: &Shape) -> bool {
+    fn subsumes(&mut self, wide: &ElementForm, narrow: &ElementForm) -> bool {
         let is_met = |needed: &Use| narrow.uses.iter().any(|usage| usage.required && usage.is_within(needed));
         let is_allowed = |usage: &Use| {
             wide.uses.iter().any(|other| usage.is_within(other) && self.has_values_of(other.value, usage.value))
@@ -143,7 +151,7 @@ impl Merger<'_> {
     }
 
     /// The plainer of two content models that match the same.
-    fn same_content(&mut self, a: &Shape, b: &Shape) -> Option<PatternId> {
+    fn same_content(&mut self, a: &ElementForm, b: &ElementForm) -> Option<PatternId> {
         (self.includes(a.content, b.content) && self.includes(b.content, a.content)).then(|| a.content.min(b.content))
     }
 
@@ -153,14 +161,14 @@ impl Merger<'_> {
             return true;
         }
         // A value that may be empty need not take white space, as empty content does.
-        let plain: PatternId = self.patterns.without_values(wide);
-        let other: PatternId = self.patterns.without_values(narrow);
-        let values: Vec<ValueId> = self.patterns.values(wide);
+        let plain = self.patterns.without_values(wide);
+        let other = self.patterns.without_values(narrow);
+        let values = self.patterns.values(wide);
         if !self.patterns.values(narrow).iter().all(|value| values.contains(value)) {
             return false;
         }
         let mut seen: FxHashSet<(PatternId, PatternId)> = FxHashSet::default();
-        let mut pending: Vec<(PatternId, PatternId)> = vec![(plain, other)];
+        let mut pending = vec![(plain, other)];
         while let Some((wide, narrow)) = pending.pop() {
             if wide == narrow || !seen.insert((wide, narrow)) {
                 continue;
@@ -169,7 +177,7 @@ impl Merger<'_> {
             if seen.len() > COMPARISON_STEPS || (self.patterns.nullable(narrow) && !self.patterns.nullable(wide)) {
                 return false;
             }
-            let offered: Vec<(Step, PatternId)> = self.patterns.derivatives(wide);
+            let offered = self.patterns.derivatives(wide);
             for (step, rest) in self.patterns.derivatives(narrow) {
                 let Ok(at) = offered.binary_search_by_key(&step, |pair| pair.0) else { return false };
                 pending.push((offered[at].1, rest));

@@ -9,7 +9,7 @@ use super::syntax::{At, Class, Component, DEPTH, Define, Kind, Link, Node, Opera
 use super::terms::{Element, Simple, Term, TermId};
 use super::{compact, values, xml};
 use crate::schema::datatypes::Datatype;
-use crate::xml::dtd::{Resolver, Resource};
+use crate::xml::dtd::Resolver;
 
 /// How many files may be read, and how many bytes, counting a file each time that it is named.
 const FILES: usize = 4096;
@@ -61,7 +61,7 @@ struct Simplifier<'a> {
 }
 
 pub(super) fn simplify(root: &Node, resolver: &dyn Resolver) -> Result<Simple, String> {
-    let mut simplifier: Simplifier<'_> = Simplifier {
+    let mut simplifier = Simplifier {
         resolver,
         simple: Simple::new(),
         grammars: Vec::new(),
@@ -118,7 +118,7 @@ fn check_class(class: &Class, of_attribute: bool, at: &At) -> Result<(), String>
 impl Simplifier<'_> {
     fn fill_elements(&mut self) -> Result<(), String> {
         while let Some((elements, body, context)) = self.pending.pop_front() {
-            let content: TermId = self.expand(&body, Context { depth: 0, ..context })?;
+            let content = self.expand(&body, Context { depth: 0, ..context })?;
             self.simple.elements[elements].iter_mut().for_each(|element| element.content = content);
         }
         Ok(())
@@ -131,12 +131,12 @@ impl Simplifier<'_> {
         if files >= FILE_DEPTH {
             return Err(at.say(format!("files name each other in a loop, or more than {FILE_DEPTH} deep")));
         }
-        let resource: Resource = self.resolver.load(None, &link.href, &at.file).map_err(|error| at.say(error))?;
+        let resource = self.resolver.load(None, &link.href, &at.file).map_err(|error| at.say(error))?;
         self.read = (self.read.0 + 1, self.read.1 + resource.text.len());
         if self.read.0 > FILES || self.read.1 > BYTES {
             return Err(at.say(format!("the schema takes in more than {FILES} files or {} MiB", BYTES >> 20)));
         }
-        let is_xml: bool = resource.text.trim_start_matches('\u{feff}').trim_start().starts_with('<');
+        let is_xml = resource.text.trim_start_matches('\u{feff}').trim_start().starts_with('<');
         if is_xml { xml::parse(&resource, &link.namespace) } else { compact::parse(&resource, &link.namespace) }
     }
 
@@ -150,8 +150,8 @@ impl Simplifier<'_> {
                     let Kind::Grammar(inner) = self.load(at, link, files)?.kind else {
                         return Err(at.say(format!("{} is included, but is not a grammar", link.href)));
                     };
-                    let included: Vec<(Define, usize)> = self.gather(&inner, files + 1)?;
-                    let overrides: Vec<(Define, usize)> = self.gather(overrides, files)?;
+                    let included = self.gather(&inner, files + 1)?;
+                    let overrides = self.gather(overrides, files)?;
                     let is_new = |new: &&(Define, usize)| included.iter().all(|old| old.0.name != new.0.name);
                     if let Some((new, _)) = overrides.iter().find(is_new) {
                         return Err(new.at.say(format!("{} overrides nothing in {}", title(&new.name), link.href)));
@@ -168,11 +168,11 @@ impl Simplifier<'_> {
     fn grammar(&mut self, at: &At, components: &[Component], context: Context) -> Result<TermId, String> {
         let mut by_name: BTreeMap<String, Definition> = BTreeMap::new();
         for (define, files) in self.gather(components, context.files)? {
-            let definition: &mut Definition = by_name
+            let definition = by_name
                 .entry(define.name.clone())
                 .or_insert(Definition { parts: Vec::new(), progress: Progress::Waiting });
             for (earlier, _) in &definition.parts {
-                let fault: &str = match (earlier.combine, define.combine) {
+                let fault = match (earlier.combine, define.combine) {
                     (None, None) => "is defined twice, with no way to combine the two",
                     (Some(one), Some(other)) if one != other => "is combined both by choice and by interleave",
                     _ => continue,
@@ -190,8 +190,8 @@ impl Simplifier<'_> {
     }
 
     fn refer(&mut self, at: &At, name: &str, context: Context) -> Result<TermId, String> {
-        let in_unused: bool = self.in_unused;
-        let definition: &mut Definition =
+        let in_unused = self.in_unused;
+        let definition =
             self.definition(name, context).ok_or_else(|| at.say(format!("{} is not defined", title(name))))?;
         match definition.progress {
             Progress::Done(term) => return Ok(term),
@@ -204,7 +204,7 @@ impl Simplifier<'_> {
             terms.push(self.expand(&define.body, Context { files, ..context })?);
             (operator, self.simple.at) = (define.combine.unwrap_or(operator), define.at);
         }
-        let term: TermId = self.simple.join(operator, terms);
+        let term = self.simple.join(operator, terms);
         if let Some(definition) = self.definition(name, context) {
             definition.progress = Progress::Done(term);
         }
@@ -212,8 +212,8 @@ impl Simplifier<'_> {
     }
 
     fn data(&mut self, at: &At, datatype: Result<Datatype, String>, except: TermId) -> Result<Term, String> {
-        let datatypes: &mut Vec<Datatype> = &mut self.simple.datatypes;
-        let index: usize = *self.datatypes.entry(datatype.map_err(|error| at.say(error))?).or_insert_with_key(|new| {
+        let datatypes = &mut self.simple.datatypes;
+        let index = *self.datatypes.entry(datatype.map_err(|error| at.say(error))?).or_insert_with_key(|new| {
             datatypes.push(new.clone());
             datatypes.len() - 1
         });
@@ -223,7 +223,7 @@ impl Simplifier<'_> {
     /// One element for each alternative of the class, since only an element with one name can be inserted.
     fn element(&mut self, at: &At, class: &Class, body: &Rc<Node>, context: Context) -> Result<TermId, String> {
         check_class(class, false, at)?;
-        let first: usize = self.simple.elements.len();
+        let first = self.simple.elements.len();
         let element = |class: &Class| Element { at: at.clone(), class: class.clone(), content: TermId::NOT_ALLOWED };
         self.simple.elements.extend(class.alternatives().into_iter().map(element));
         self.pending.push_back((first..self.simple.elements.len(), body.clone(), context));
@@ -234,15 +234,15 @@ impl Simplifier<'_> {
     }
 
     fn expand(&mut self, node: &Node, outer: Context) -> Result<TermId, String> {
-        let (at, context): (&At, Context) = (&node.at, Context { depth: outer.depth + 1, ..outer });
+        let (at, context) = (&node.at, Context { depth: outer.depth + 1, ..outer });
         if context.depth > DEPTH {
             return Err(at.too_deep());
         }
-        let id: TermId = match &node.kind {
+        let id = match &node.kind {
             Kind::Element(class, body) => self.element(at, class, body, context),
             Kind::Ref(name) => self.refer(at, name, context),
             Kind::ParentRef(name) => {
-                let grammar: Option<usize> = context.grammar.and_then(|own| self.grammars[own].parent);
+                let grammar = context.grammar.and_then(|own| self.grammars[own].parent);
                 self.refer(at, name, Context { grammar, ..context })
             }
             Kind::External(link) => self
@@ -250,8 +250,7 @@ impl Simplifier<'_> {
                 .and_then(|root| self.expand(&root, Context { files: context.files + 1, ..context })),
             Kind::Grammar(components) => self.grammar(at, components, context),
             Kind::Join(operator, parts) => {
-                let parts: Vec<TermId> =
-                    parts.iter().map(|part| self.expand(part, context)).collect::<Result<_, _>>()?;
+                let parts = parts.iter().map(|part| self.expand(part, context)).collect::<Result<_, _>>()?;
                 self.simple.at = at.clone();
                 Ok(self.simple.join(*operator, parts))
             }
@@ -279,8 +278,7 @@ impl Simplifier<'_> {
             Kind::OneOrMore(body) => self.expand(body, context).map(Term::OneOrMore),
             Kind::List(body) => self.expand(body, context).map(Term::List),
             Kind::Data(name, params, except) => {
-                let except: TermId =
-                    except.as_ref().map_or(Ok(TermId::NOT_ALLOWED), |body| self.expand(body, context))?;
+                let except = except.as_ref().map_or(Ok(TermId::NOT_ALLOWED), |body| self.expand(body, context))?;
                 self.data(&node.at, values::restricted(name, params), except)
             }
             Kind::Value(name, value) => self.data(&node.at, values::only(name, value), TermId::NOT_ALLOWED),

@@ -61,7 +61,7 @@ impl Class {
             Self::Name(namespace, local) => NameClass::One(names.intern(namespace, local)),
             Self::Choice(parts) => NameClass::Union(parts.iter().map(|part| part.intern(names)).collect()),
             Self::Wildcard(namespace, except) => {
-                let base: NameClass =
+                let base =
                     namespace.as_ref().map_or(NameClass::Any, |uri| NameClass::Namespace(names.intern_namespace(uri)));
                 let except: Vec<NameClass> = except.iter().map(|part| part.intern(names)).collect();
                 if except.is_empty() { base } else { NameClass::Except(base.into(), NameClass::Union(except).into()) }
@@ -138,7 +138,7 @@ impl Node {
     }
 
     pub(super) fn zero_or_more(self) -> Kind {
-        let at: At = self.at.clone();
+        let at = self.at.clone();
         Kind::OneOrMore(self.into()).at(&at).optional()
     }
 

@@ -99,7 +99,7 @@ const ROUNDS: usize = 32;
 
 impl Simple {
     pub(super) fn new() -> Self {
-        let mut simple: Self = Self {
+        let mut simple = Self {
             entries: Vec::new(),
             index: FxHashMap::default(),
             elements: Vec::new(),
@@ -166,9 +166,9 @@ impl Simple {
             return known;
         }
         let parts = || term.parts().iter().map(|&part| self.entry(part));
-        let inner: u16 = parts().fold(0, |all, part| all | part.holds);
-        let grouped: u16 = if inner & holds::ATTRIBUTE == 0 { inner } else { inner | holds::GROUPED_ATTRIBUTE };
-        let holds: u16 = match &term {
+        let inner = parts().fold(0, |all, part| all | part.holds);
+        let grouped = if inner & holds::ATTRIBUTE == 0 { inner } else { inner | holds::GROUPED_ATTRIBUTE };
+        let holds = match &term {
             Term::NotAllowed | Term::Join(Operator::Choice, _) => inner,
             Term::Empty => holds::EMPTY,
             Term::Text => holds::TEXT,
@@ -181,9 +181,9 @@ impl Simple {
             Term::List(_) => holds::LIST,
             Term::Data(..) => holds::DATA,
         };
-        let depth: usize = 1 + parts().map(|part| part.depth).max().unwrap_or(0);
-        let size: usize = parts().fold(1, |sum: usize, part| sum.saturating_add(part.size));
-        let id: TermId = TermId::new(self.entries.len());
+        let depth = 1 + parts().map(|part| part.depth).max().unwrap_or(0);
+        let size = parts().fold(1, |sum: usize, part| sum.saturating_add(part.size));
+        let id = TermId::new(self.entries.len());
         self.entries.push(Entry { term: term.clone(), at: self.at.clone(), holds, depth, size });
         self.index.insert(term, id);
         id
@@ -206,8 +206,8 @@ impl Simple {
 
     /// Makes one element of those that are written alike, so that they do not compete as types.
     pub(super) fn unify_elements(&mut self) {
-        let reachable: Vec<TermId> = self.within(self.start, true);
-        let mut image: Vec<TermId> = vec![TermId::NOT_ALLOWED; self.entries.len()];
+        let reachable = self.within(self.start, true);
+        let mut image = vec![TermId::NOT_ALLOWED; self.entries.len()];
         let mut leaders: Vec<usize> = Vec::new();
         // Elements count as equal until their names or their contents tell them apart.
         for _ in 0..ROUNDS {

@@ -8,23 +8,24 @@ use crate::schema::datatypes::{Datatype, TokenPattern};
 use crate::schema::grammar::Grammar;
 use crate::schema::names::NameId;
 use crate::schema::value::{Role, ValueType};
+use crate::sort;
 use crate::xml::namespaces::Scope;
 
 const COMPATIBILITY: &str = "http://relaxng.org/ns/compatibility/datatypes/1.0";
 
 fn named(name: &TypeName) -> Result<Datatype, String> {
-    let is_there: bool = match name.library.as_str() {
+    let is_there = match name.library.as_str() {
         "" => matches!(name.local.as_str(), "string" | "token"),
         COMPATIBILITY => matches!(name.local.as_str(), "ID" | "IDREF" | "IDREFS"),
         XSD_TYPES => true,
         other => return Err(format!("the datatype library {other} is not supported")),
     };
-    let library: &str = if name.library.is_empty() { "the built-in library" } else { &name.library };
+    let library = if name.library.is_empty() { "the built-in library" } else { &name.library };
     Datatype::builtin(&name.local).filter(|_| is_there).ok_or_else(|| format!("{library} has no type `{}`", name.local))
 }
 
 pub(super) fn restricted(name: &TypeName, params: &[(String, String)]) -> Result<Datatype, String> {
-    let mut datatype: Datatype = named(name)?;
+    let mut datatype = named(name)?;
     let mut facets: Vec<(&str, &str)> = Vec::new();
     for (key, value) in params {
         if name.library != XSD_TYPES || matches!(key.as_str(), "enumeration" | "whiteSpace") {
@@ -68,7 +69,7 @@ fn datatypes(simple: &Simple, id: TermId) -> Vec<Datatype> {
 }
 
 fn datatype(simple: &Simple, id: TermId) -> Datatype {
-    let mut members: Vec<Datatype> = datatypes(simple, id);
+    let mut members = datatypes(simple, id);
     if members.len() == 1 { members.remove(0) } else { Datatype::union(members) }
 }
 
@@ -88,7 +89,7 @@ pub(super) fn value_type(simple: &Simple, id: TermId, tracked: bool) -> ValueTyp
     if is_free(simple, id) {
         return ValueType::default();
     }
-    let mut value: ValueType = ValueType::typed(datatype(simple, id)).untracked();
+    let mut value = ValueType::typed(datatype(simple, id)).untracked();
     let roles: Vec<Role> = simple.alternatives(id).into_iter().map(|part| role(simple, part)).collect();
     if let Some(&first) = roles.first().filter(|&first| tracked && roles.iter().all(|role| role == first)) {
         value.role = first;
@@ -127,11 +128,11 @@ pub(super) fn ids_are_compatible(simple: &Simple, reachable: &[TermId], grammar:
             _ => {}
         }
     }
-    uses.sort_by_key(|usage| usage.2.is_none());
+    sort::by_key(&mut uses, |usage| usage.2.is_none());
     let mut roles: FxHashMap<NameId, FxHashMap<NameId, Role>> = FxHashMap::default();
     uses.into_iter().all(|(element, attribute, role)| {
-        let owners: Vec<NameId> = element.letters(&mut grammar.element_names);
-        let names: Vec<NameId> = attribute.letters(&mut grammar.attribute_names);
+        let owners = element.letters(&mut grammar.element_names);
+        let names = attribute.letters(&mut grammar.attribute_names);
         match (role, element, attribute) {
             (Some(role), Class::Name(..), Class::Name(..)) => {
                 *roles.entry(owners[0]).or_default().entry(names[0]).or_insert(role) == role

@@ -7,7 +7,7 @@ use crate::xml::{chars, namespaces};
 
 /// Parses a file that inherits `namespace`.
 pub(super) fn parse(resource: &Resource, namespace: &str) -> Result<Node, String> {
-    let root: Element = markup::read(resource, namespace)?;
+    let root = markup::read(resource, namespace)?;
     check(&root)?;
     pattern(&root)
 }
@@ -51,13 +51,13 @@ fn required<'a>(element: &'a Element, key: &str) -> Result<&'a str, String> {
 }
 
 fn ncname(element: &Element, key: &str) -> Result<String, String> {
-    let name: &str = trimmed(required(element, key)?);
+    let name = trimmed(required(element, key)?);
     chars::is_ncname(name).then(|| name.to_owned()).ok_or_else(|| element.at.say(format!("\"{name}\" is not a name")))
 }
 
 fn qname(element: &Element, name: &str, default: &str) -> Result<Class, String> {
-    let name: &str = trimmed(name);
-    let (prefix, local): (&str, &str) = namespaces::split(name);
+    let name = trimmed(name);
+    let (prefix, local) = namespaces::split(name);
     match if prefix.is_empty() { Some(default) } else { element.scope.uri(prefix) } {
         _ if !chars::is_qname(name) => Err(element.at.say(format!("\"{name}\" is not a name"))),
         Some(uri) => Ok(Class::Name(uri.to_owned(), local.to_owned())),
@@ -77,7 +77,7 @@ fn class(element: &Element) -> Result<Class, String> {
         "name" => qname(element, &element.text, &element.namespace),
         "choice" => classes(element).map(Class::Choice),
         "anyName" | "nsName" => {
-            let except: Vec<Class> = match &element.children[..] {
+            let except = match &element.children[..] {
                 [] => Vec::new(),
                 [only] if only.name == "except" => classes(only)?,
                 [.., last] => return Err(unexpected(last, "at most one `except`")),
@@ -110,7 +110,7 @@ fn link(element: &Element) -> Result<Link, String> {
 }
 
 fn type_name(element: &Element) -> Result<Box<TypeName>, String> {
-    let (library, local): (String, String) = match element.attribute("type") {
+    let (library, local) = match element.attribute("type") {
         None if element.name == "value" => (String::new(), "token".to_owned()),
         _ => (element.library.clone(), ncname(element, "type")?),
     };
@@ -118,9 +118,9 @@ fn type_name(element: &Element) -> Result<Box<TypeName>, String> {
 }
 
 fn data(element: &Element) -> Result<Kind, String> {
-    let (params, rest): (&[Element], &[Element]) =
+    let (params, rest) =
         element.children.split_at(element.children.iter().take_while(|child| child.name == "param").count());
-    let except: Option<Box<Node>> = match rest {
+    let except = match rest {
         [] => None,
         [only] if only.name == "except" => Some(join(only, Operator::Choice, &only.children)?.into()),
         [.., last] => return Err(unexpected(last, "`param`s and then at most one `except`")),
@@ -140,7 +140,7 @@ fn attribute(element: &Element) -> Result<Kind, String> {
 
 fn pattern(element: &Element) -> Result<Node, String> {
     let all = |operator: Operator| -> Result<Node, String> { join(element, operator, &element.children) };
-    let kind: Result<Kind, String> = match element.name.as_str() {
+    let kind = match element.name.as_str() {
         "element" => named(element, &element.namespace)
             .and_then(|(class, rest)| Ok(Kind::Element(class, join(element, Operator::Group, rest)?.into()))),
         "attribute" => attribute(element),
@@ -167,13 +167,13 @@ fn pattern(element: &Element) -> Result<Node, String> {
 }
 
 fn define(element: &Element, name: String) -> Result<Component, String> {
-    let combine: Option<Operator> = match element.attribute("combine").map(trimmed) {
+    let combine = match element.attribute("combine").map(trimmed) {
         None => None,
         Some("choice") => Some(Operator::Choice),
         Some("interleave") => Some(Operator::Interleave),
         Some(other) => return Err(element.at.say(format!("`combine` is \"{other}\"; expected choice or interleave"))),
     };
-    let body: Node = join(element, Operator::Group, &element.children)?;
+    let body = join(element, Operator::Group, &element.children)?;
     Ok(Component::Define(Define { at: element.at.clone(), name, combine, body: body.into() }))
 }
 

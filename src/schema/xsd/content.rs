@@ -8,7 +8,7 @@ use xsdkit::{
 };
 
 use super::lower::{Definition, Job, Lowering};
-use crate::schema::grammar::{AttributeUse, TypeId};
+use crate::schema::grammar::AttributeUse;
 use crate::schema::names::{NameClass, Names};
 use crate::schema::pattern::{Pattern, PatternId};
 use crate::schema::value::ValueId;
@@ -44,7 +44,7 @@ fn is_void(particle: &Particle) -> bool {
 
 impl Lowering<'_> {
     pub(super) fn content(&mut self, id: Definition) -> Result<Content, String> {
-        let schemas: &Schemas = self.schemas;
+        let schemas = self.schemas;
         let Some(ty) = schemas[id].as_complex() else { return Ok(Content::Simple(id)) };
         if let ContentType::Simple(simple) = ty.content {
             return Ok(Content::Simple(simple));
@@ -52,18 +52,18 @@ impl Lowering<'_> {
         if let Some(&known) = self.contents.get(&id) {
             return Ok(known);
         }
-        let particle: Option<ParticleId> = ty.content.particle().filter(|&particle| !is_void(&schemas[particle]));
-        let own: Option<PatternId> = particle.map(|particle| self.particle(particle)).transpose()?;
-        let base: Content = match ty.derivation {
+        let particle = ty.content.particle().filter(|&particle| !is_void(&schemas[particle]));
+        let own = particle.map(|particle| self.particle(particle)).transpose()?;
+        let base = match ty.derivation {
             DerivationMethod::Extension => self.nested(&ty.span, |this| this.content(ty.base))?,
             DerivationMethod::Restriction => Content::Empty,
         };
-        let inherited: PatternId = match base {
+        let inherited = match base {
             Content::Elements(pattern) | Content::Mixed(pattern) => pattern,
             Content::Empty | Content::Simple(_) => PatternId::EMPTY,
         };
-        let pattern: PatternId = self.grammar.patterns.sequence(inherited, own.unwrap_or(PatternId::EMPTY));
-        let content: Content = match own {
+        let pattern = self.grammar.patterns.sequence(inherited, own.unwrap_or(PatternId::EMPTY));
+        let content = match own {
             _ if ty.content.is_mixed() => Content::Mixed(pattern),
             Some(_) => Content::Elements(pattern),
             None => base,
@@ -76,15 +76,15 @@ impl Lowering<'_> {
         if let Some(&known) = self.particles.get(&id) {
             return Ok(known);
         }
-        let schemas: &Schemas = self.schemas;
-        let particle: &Particle = &schemas[id];
-        let body: PatternId = self.nested(&particle.span, |this| match &particle.term {
+        let schemas = self.schemas;
+        let particle = &schemas[id];
+        let body = self.nested(&particle.span, |this| match &particle.term {
             Term::Element(element) => Ok(this.substitutes(*element)),
             Term::Wildcard(wildcard) => Ok(this.wildcard(wildcard)),
             Term::Group(group) => this.group(group),
             Term::GroupRef(group) => this.group(&schemas[*group].group),
         })?;
-        let pattern: PatternId = match (self.grammar.patterns.get(body), particle.max_occurs.as_u32()) {
+        let pattern = match (self.grammar.patterns.get(body), particle.max_occurs.as_u32()) {
             // Counting runs of something unlimited would keep every way to cut them apart.
             (&Pattern::Repeat { body, min: 1, max: None }, max) if max != Some(0) => {
                 self.grammar.patterns.repeat(body, particle.min_occurs, None)
@@ -96,7 +96,7 @@ impl Lowering<'_> {
     }
 
     fn group(&mut self, group: &ModelGroup) -> Result<PatternId, String> {
-        let schemas: &Schemas = self.schemas;
+        let schemas = self.schemas;
         // A particle that may not occur is no particle, and so no empty alternative of a choice.
         let present = group.particles.iter().filter(|&&part| schemas[part].max_occurs.as_u32() != Some(0));
         let parts: Vec<PatternId> = present.map(|&part| self.particle(part)).collect::<Result<_, _>>()?;
@@ -112,48 +112,47 @@ impl Lowering<'_> {
         if parts.len() < 2 {
             return parts.first().copied().unwrap_or(PatternId::EMPTY);
         }
-        let (left, right): (&[PatternId], &[PatternId]) = parts.split_at(parts.len() / 2);
-        let (left, right): (PatternId, PatternId) = (self.interleave(left), self.interleave(right));
+        let (left, right) = parts.split_at(parts.len() / 2);
+        let (left, right) = (self.interleave(left), self.interleave(right));
         self.grammar.patterns.interleave(left, right)
     }
 
     /// Any one of these elements that is not abstract.
     pub(super) fn one_of(&mut self, elements: &[ElementId]) -> PatternId {
-        let schemas: &Schemas = self.schemas;
+        let schemas = self.schemas;
         let mut parts: Vec<PatternId> = Vec::new();
         for &element in elements.iter().filter(|&&element| !schemas[element].is_abstract) {
-            let ty: TypeId = self.element(element);
+            let ty = self.element(element);
             parts.push(self.grammar.patterns.element(ty));
         }
         self.grammar.patterns.choice(&parts)
     }
 
     fn substitutes(&mut self, head: ElementId) -> PatternId {
-        let mut members: Vec<ElementId> = self.schemas.substitution_group(head);
+        let mut members = self.schemas.substitution_group(head);
         members.retain(|&member| member == head || self.hierarchy.may_substitute(member, head));
         self.one_of(&members)
     }
 
     fn wildcard(&mut self, wildcard: &Wildcard) -> PatternId {
-        let schemas: &Schemas = self.schemas;
-        let name: NameClass = class(schemas, &mut self.grammar.element_names, &wildcard.namespace);
-        let key: (NameClass, u8) = (name.clone(), wildcard.process_contents as u8);
+        let schemas = self.schemas;
+        let name = class(schemas, &mut self.grammar.element_names, &wildcard.namespace);
+        let key = (name.clone(), wildcard.process_contents as u8);
         if let Some(&known) = self.wildcards.get(&key) {
             return known;
         }
-        let mut globals: Vec<ElementId> = self.global_elements.clone();
+        let mut globals = self.global_elements.clone();
         globals.retain(|&global| wildcard.namespace.admits(schemas[global].name.ns));
-        let pattern: PatternId = match wildcard.process_contents {
+        let pattern = match wildcard.process_contents {
             ProcessContents::Skip => self.skipped(name),
             ProcessContents::Strict if !globals.is_empty() => self.one_of(&globals),
             // With no declaration to match, a strict wildcard still admits an element that names its type.
             mode => {
                 let declared: Vec<NameClass> = globals.iter().map(|&global| self.name(schemas[global].name)).collect();
-                let ty: TypeId =
-                    self.grammar.add_type(NameClass::Except(Box::new(name), Box::new(NameClass::Union(declared))));
-                let any: Definition = schemas.builtin(Builtin::AnyType);
+                let ty = self.grammar.add_type(NameClass::Except(Box::new(name), Box::new(NameClass::Union(declared))));
+                let any = schemas.builtin(Builtin::AnyType);
                 self.jobs.push_back(Job::Undeclared(ty, any, mode == ProcessContents::Strict));
-                let parts: [PatternId; 2] = [self.one_of(&globals), self.grammar.patterns.element(ty)];
+                let parts = [self.one_of(&globals), self.grammar.patterns.element(ty)];
                 self.grammar.patterns.choice(&parts)
             }
         };
@@ -163,7 +162,7 @@ impl Lowering<'_> {
 
     /// An element in which nothing is checked.
     fn skipped(&mut self, name: NameClass) -> PatternId {
-        let inner: Option<PatternId> = (name != NameClass::Any).then(|| {
+        let inner = (name != NameClass::Any).then(|| {
             self.wildcard(&Wildcard {
                 namespace: NamespaceConstraint::Any,
                 process_contents: ProcessContents::Skip,
@@ -172,12 +171,11 @@ impl Lowering<'_> {
                 not_defined_sibling: false,
             })
         });
-        let ty: TypeId = self.grammar.add_type(name);
-        let element: PatternId = self.grammar.patterns.element(ty);
-        let item: PatternId = self.grammar.patterns.choice(&[PatternId::TEXT, inner.unwrap_or(element)]);
+        let ty = self.grammar.add_type(name);
+        let element = self.grammar.patterns.element(ty);
+        let item = self.grammar.patterns.choice(&[PatternId::TEXT, inner.unwrap_or(element)]);
         self.grammar.types[ty.index()].content = self.grammar.patterns.repeat(item, 0, None);
-        let any: AttributeUse =
-            AttributeUse { name: NameClass::Any, value: ValueId::TEXT, required: false, default: None };
+        let any = AttributeUse { name: NameClass::Any, value: ValueId::TEXT, required: false, default: None };
         self.grammar.types[ty.index()].attributes.push(any);
         element
     }

@@ -2,10 +2,11 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use xsdkit::datatypes::Builtin;
-use xsdkit::{DerivationMethod, DerivationSet, ElementDecl, ElementId, Schemas, TypeDefinition};
+use xsdkit::{DerivationMethod, DerivationSet, ElementId, Schemas, TypeDefinition};
 
 use super::lower::Definition;
 use crate::schema::datatypes::Datatype;
+use crate::sort;
 
 pub(super) struct Hierarchy<'a> {
     schemas: &'a Schemas,
@@ -35,7 +36,7 @@ impl<'a> Hierarchy<'a> {
 
     /// The type and all that are derived from it in ways that neither it nor `block` forbids.
     fn descendants(&self, ty: Definition, block: DerivationSet) -> Vec<Definition> {
-        let block: DerivationSet = block.union(self.block(ty));
+        let block = block.union(self.block(ty));
         let (mut found, mut pending): (FxHashSet<Definition>, Vec<Definition>) = (FxHashSet::default(), vec![ty]);
         while let Some(id) = pending.pop() {
             if found.insert(id) {
@@ -45,16 +46,16 @@ impl<'a> Hierarchy<'a> {
             }
         }
         let mut found: Vec<Definition> = found.into_iter().collect();
-        found.sort_unstable_by_key(|id| id.index());
+        sort::by_key(&mut found, |id| id.index());
         found
     }
 
     /// The types that `xsi:type` may name where `ty` is declared.
     pub(super) fn variants(&self, ty: Definition, block: DerivationSet) -> Vec<Definition> {
-        let schemas: &Schemas = self.schemas;
+        let schemas = self.schemas;
         // xsdkit also has the built-in types of XSD 1.1.
         let exists = |builtin: Builtin| Datatype::builtin(builtin.local_name()).is_some();
-        let mut found: Vec<Definition> = self.descendants(ty, block);
+        let mut found = self.descendants(ty, block);
         found.retain(|&id| {
             schemas[id].name().is_some_and(|name| schemas.globals().types.get(&name) == Some(&id))
                 && !schemas[id].as_complex().is_some_and(|ty| ty.is_abstract)
@@ -64,12 +65,12 @@ impl<'a> Hierarchy<'a> {
     }
 
     pub(super) fn may_substitute(&self, member: ElementId, head: ElementId) -> bool {
-        let (wanted, head): (Definition, &ElementDecl) = (declared_type(self.schemas, head), &self.schemas[head]);
-        let chain: Vec<Definition> = self.schemas.base_chain(declared_type(self.schemas, member));
-        let steps: &[Definition] = &chain[..chain.iter().position(|&ty| ty == wanted).unwrap_or(1)];
+        let (wanted, head) = (declared_type(self.schemas, head), &self.schemas[head]);
+        let chain = self.schemas.base_chain(declared_type(self.schemas, member));
+        let steps = &chain[..chain.iter().position(|&ty| ty == wanted).unwrap_or(1)];
         // The types between the two forbid as much as the head's own.
         let between = steps.iter().skip(1).chain([&wanted]);
-        let block: DerivationSet = between.fold(head.block, |block, &ty| block.union(self.block(ty)));
+        let block = between.fold(head.block, |block, &ty| block.union(self.block(ty)));
         !head.block.substitution && !steps.iter().any(|&ty| is_blocked(&self.schemas[ty], block))
     }
 }
@@ -77,7 +78,7 @@ impl<'a> Hierarchy<'a> {
 /// A member of a substitution group that names no type has its head's.
 pub(super) fn declared_type(schemas: &Schemas, element: ElementId) -> Definition {
     const MOST_HEADS: usize = 256;
-    let any: Definition = schemas.builtin(Builtin::AnyType);
+    let any = schemas.builtin(Builtin::AnyType);
     let heads = std::iter::successors(Some(element), |&member| schemas[member].substitution_group.first().copied());
     heads.take(MOST_HEADS).map(|element| schemas[element].type_id).find(|&ty| ty != any).unwrap_or(any)
 }

@@ -14,6 +14,7 @@ use super::NAMESPACE;
 use super::recipes::Bindings;
 use super::restate::{self, Change, is_named};
 use crate::schema::files::local_path;
+use crate::sort;
 use crate::xml::dtd::{Resolver, Resource};
 use crate::xml::namespaces::XML;
 
@@ -51,25 +52,24 @@ struct Link {
 
 impl Documents {
     pub(super) fn gather(main: &Resource, resolver: &dyn Resolver) -> Result<Self, String> {
-        let mut documents: Self = Self::default();
-        let mut known: FxHashSet<String> = FxHashSet::from_iter([plain(&main.location)]);
-        let mut pending: Vec<Resource> = vec![main.clone()];
+        let mut documents = Self::default();
+        let mut known = FxHashSet::from_iter([plain(&main.location)]);
+        let mut pending = vec![main.clone()];
         while let Some(Resource { text, location }) = pending.pop() {
-            let (mut document, links): (Document, Vec<Link>) =
-                prepare(&text).map_err(|fault| format!("{location}: {fault}"))?;
+            let (mut document, links) = prepare(&text).map_err(|fault| format!("{location}: {fault}"))?;
             for Link { system, namespace, is_import } in links {
-                let local: Option<String> = local_path(system.trim(), &location).map(|path| plain(&path));
-                let target: String = match local.filter(|path| known.contains(path)) {
+                let local = local_path(system.trim(), &location).map(|path| plain(&path));
+                let target = match local.filter(|path| known.contains(path)) {
                     Some(path) => path,
                     None => match resolver.load(None, system.trim(), &location) {
                         Ok(resource) => {
-                            let path: String = plain(&resource.location);
+                            let path = plain(&resource.location);
                             pending.extend(known.insert(path.clone()).then_some(resource));
                             path
                         }
                         // The attributes of this namespace are built in.
                         Err(_) if namespace.as_deref() == Some(XML) => {
-                            let built_in: Document = Document { text: stub(XML), ..Document::default() };
+                            let built_in = Document { text: stub(XML), ..Document::default() };
                             documents.0.insert(XML.to_owned(), built_in);
                             XML.to_owned()
                         }
@@ -115,27 +115,27 @@ impl Shelf {
 
 impl xsdkit::Resolver for Shelf {
     fn resolve(&self, location: &str, base: Option<&str>) -> Result<(String, Vec<u8>), String> {
-        let all: &FxHashMap<String, Document> = &self.documents.0;
-        let link: Option<(String, bool)> = match base {
+        let all = &self.documents.0;
+        let link = match base {
             Some(base) => all.get(base).and_then(|from| from.links.get(location)).cloned(),
             None => Some((plain(location), true)),
         };
-        let ((uri, document), is_import): ((&String, &Document), bool) = link
+        let ((uri, document), is_import) = link
             .and_then(|(uri, is_import)| Some((all.get_key_value(&uri)?, is_import)))
             .ok_or_else(|| format!("{location} cannot be read"))?;
         let mut served = self.served.lock().unwrap_or_else(PoisonError::into_inner);
-        let adopted: Option<String> = base.filter(|_| !is_import).and_then(|base| served.get(base)?.clone());
-        let is_new: bool = served.insert(uri.clone(), document.target.clone().or(adopted.clone())).is_none();
-        let text: String =
-            match (&document.target, adopted, document.opening.and_then(|at| document.text.split_at_checked(at))) {
-                // xsdkit parses a document whole before it sees that it has had it already.
-                (Some(target), ..) if !is_new => stub(target),
-                // It moves the definitions of an included document into the namespace, but not the references to them.
-                (None, Some(adopted), Some((before, after))) => {
-                    format!("{before} xmlns='{}'{after}", quick_xml::escape::escape(adopted))
-                }
-                _ => document.text.clone(),
-            };
+        let adopted = base.filter(|_| !is_import).and_then(|base| served.get(base)?.clone());
+        let is_new = served.insert(uri.clone(), document.target.clone().or(adopted.clone())).is_none();
+        let text = match (&document.target, adopted, document.opening.and_then(|at| document.text.split_at_checked(at)))
+        {
+            // xsdkit parses a document whole before it sees that it has had it already.
+            (Some(target), ..) if !is_new => stub(target),
+            // It moves the definitions of an included document into the namespace, but not the references to them.
+            (None, Some(adopted), Some((before, after))) => {
+                format!("{before} xmlns='{}'{after}", quick_xml::escape::escape(adopted))
+            }
+            _ => document.text.clone(),
+        };
         Ok((uri.clone(), text.into_bytes()))
     }
 }
@@ -158,7 +158,7 @@ fn plain(location: &str) -> String {
 }
 
 fn is_too_deep(text: &str) -> bool {
-    let mut reader: quick_xml::Reader<&[u8]> = quick_xml::Reader::from_str(text);
+    let mut reader = quick_xml::Reader::from_str(text);
     let mut depth: usize = 0;
     while depth <= MOST_DEPTH {
         match reader.read_event() {
@@ -178,8 +178,8 @@ fn bindings(node: Node<'_, '_>) -> Bindings {
 /// What only XSD 1.1 has.
 fn novelty(node: Node<'_, '_>) -> Option<String> {
     const ATTRIBUTES: [&str; 4] = ["notNamespace", "notQName", "defaultAttributes", "inheritable"];
-    let name: &str = node.tag_name().name();
-    let what: &str = match name {
+    let name = node.tag_name().name();
+    let what = match name {
         "assert" | "assertion" => "assertions",
         "alternative" => "type alternatives",
         "openContent" | "defaultOpenContent" => "open content",
@@ -191,23 +191,22 @@ fn novelty(node: Node<'_, '_>) -> Option<String> {
 }
 
 fn prepare(text: &str) -> Result<(Document, Vec<Link>), String> {
-    let text: &str = text.trim_start_matches('\u{FEFF}');
+    let text = text.trim_start_matches('\u{FEFF}');
     if is_too_deep(text) {
         return Err(format!("its elements nest deeper than {MOST_DEPTH} levels"));
     }
-    let options: ParsingOptions = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
-    let tree: roxmltree::Document<'_> =
-        roxmltree::Document::parse_with_options(text, options).map_err(|fault| fault.to_string())?;
-    let root: Node<'_, '_> = tree.root_element();
-    let target: Option<String> = root.attribute("targetNamespace").map(str::to_owned);
+    let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
+    let tree = roxmltree::Document::parse_with_options(text, options).map_err(|fault| fault.to_string())?;
+    let root = tree.root_element();
+    let target = root.attribute("targetNamespace").map(str::to_owned);
     let (mut document, mut links): (Document, Vec<Link>) = (Document { target, ..Document::default() }, Vec::new());
     let ends: Vec<usize> = memchr::memchr_iter(b'\n', text.as_bytes()).collect();
     let line = |offset: usize| -> usize { ends.partition_point(|&end| end < offset) + 1 };
     let blank = |range: Range<usize>| (range.clone(), "\n".repeat(line(range.end) - line(range.start)));
     // The text is decoded already, so the declaration's encoding no longer holds.
-    let declaration: Option<usize> = text.starts_with("<?xml").then(|| text.find("?>")).flatten();
+    let declaration = text.starts_with("<?xml").then(|| text.find("?>")).flatten();
     let mut changes: Vec<Change> = declaration.map(|end| blank(0..end + 2)).into_iter().collect();
-    let mut pending: Vec<Node<'_, '_>> = vec![root];
+    let mut pending = vec![root];
     while let Some(node) = pending.pop() {
         let least: Option<f64> = node.attribute((VERSIONING, "minVersion")).and_then(|text| text.trim().parse().ok());
         let is_later: bool = least.is_some_and(|version| version > 1.0);
@@ -232,7 +231,7 @@ fn prepare(text: &str) -> Result<(Document, Vec<Link>), String> {
             })),
             "unique" | "key" | "keyref" => {
                 let paths = node.children().filter(|child| is_named(child, &["selector", "field"]));
-                let name: &str = node.attribute("name").unwrap_or_default().trim();
+                let name = node.attribute("name").unwrap_or_default().trim();
                 document.paths.insert(name.to_owned(), paths.map(bindings).collect());
             }
             _ => {}
@@ -246,13 +245,13 @@ fn prepare(text: &str) -> Result<(Document, Vec<Link>), String> {
     if root.attribute((VERSIONING, "minVersion")).is_some_and(|version| !matches!(version.trim(), "1" | "1.0")) {
         return Err("it asks for XSD 1.1 with `vc:minVersion`, and only XSD 1.0 is supported".to_owned());
     }
-    let opening: usize = restate::after_name(root, text);
+    let opening = restate::after_name(root, text);
     let shift = |change: &Change| change.0.len() - change.1.len();
     document.opening = root
         .default_namespace()
         .is_none()
         .then(|| opening - changes.first().filter(|_| declaration.is_some()).map_or(0, shift));
-    changes.sort_by_key(|change| (change.0.start, change.0.end));
+    sort::by_key(&mut changes, |change| (change.0.start, change.0.end));
     let mut done: usize = 0;
     for (range, new) in &changes {
         if let Some(kept) = text.get(done..range.start) {

@@ -4,9 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
-use xsdkit::{
-    AttributeId, DerivationSet, ElementDecl, ElementId, IdcKind, ParticleId, QName, Schemas, Span, ValueConstraint,
-};
+use xsdkit::{AttributeId, DerivationSet, ElementId, IdcKind, ParticleId, QName, Schemas, Span, ValueConstraint};
 
 use super::content::Content;
 use super::derivation::{Hierarchy, declared_type};
@@ -18,6 +16,7 @@ use crate::schema::identity::{Constraint, Demand, Identity, Particulars, Path};
 use crate::schema::names::{NameClass, NameId};
 use crate::schema::pattern::PatternId;
 use crate::schema::value::{Role, ValueId};
+use crate::sort;
 
 /// A type of the schema, as opposed to an element type of the grammar.
 pub(super) type Definition = xsdkit::TypeId;
@@ -74,7 +73,7 @@ fn constrained(ty: Definition, constraint: Option<&ValueConstraint>) -> Constrai
 }
 
 pub(super) fn lower(schemas: &Schemas, documents: &Documents) -> Result<Grammar, String> {
-    let mut this: Lowering<'_> = Lowering {
+    let mut this = Lowering {
         schemas,
         documents,
         hierarchy: Hierarchy::new(schemas),
@@ -97,9 +96,9 @@ pub(super) fn lower(schemas: &Schemas, documents: &Documents) -> Result<Grammar,
         tables: FxHashMap::default(),
         depth: 0,
     };
-    this.global_elements.sort_unstable_by_key(|id| id.index());
-    this.global_attributes.sort_unstable_by_key(|id| id.index());
-    let roles: Vec<Role> = this.roles_in_content()?;
+    sort::by_key(&mut this.global_elements, |id| id.index());
+    sort::by_key(&mut this.global_attributes, |id| id.index());
+    let roles = this.roles_in_content()?;
     this.recipes.defers_references = roles.contains(&Role::Id);
     this.grammar.start = this.one_of(&this.global_elements.clone());
     while let Some(job) = this.jobs.pop_front() {
@@ -125,7 +124,7 @@ impl<'a> Lowering<'a> {
             return Err(at(span, &format!("definitions are circular, or nest deeper than {MOST_DEPTH} levels")));
         }
         self.depth += 1;
-        let outcome: Result<T, String> = work(self);
+        let outcome = work(self);
         self.depth -= 1;
         outcome
     }
@@ -135,13 +134,13 @@ impl<'a> Lowering<'a> {
     }
 
     pub(super) fn name(&mut self, name: QName) -> NameClass {
-        let (namespace, local): (&str, &str) = self.parts(name);
+        let (namespace, local) = self.parts(name);
         NameClass::One(self.grammar.element_names.intern(namespace, local))
     }
 
     /// The roles of the simple types that are declared for the content of elements.
     fn roles_in_content(&mut self) -> Result<Vec<Role>, String> {
-        let schemas: &Schemas = self.schemas;
+        let schemas = self.schemas;
         let simple = schemas.iter_elements().map(|pair| pair.1.type_id).filter(|&ty| schemas[ty].is_simple());
         let complex = schemas.iter_types().filter_map(|pair| match pair.1.as_complex()?.content {
             xsdkit::ContentType::Simple(ty) => Some(ty),
@@ -154,7 +153,7 @@ impl<'a> Lowering<'a> {
     }
 
     pub(super) fn element(&mut self, id: ElementId) -> TypeId {
-        let element: &'a ElementDecl = &self.schemas[id];
+        let element = &self.schemas[id];
         let key = (
             element.name,
             constrained(declared_type(self.schemas, id), element.value_constraint.as_ref()),
@@ -165,24 +164,24 @@ impl<'a> Lowering<'a> {
         if let Some(&known) = self.elements.get(&key) {
             return known;
         }
-        let name: NameClass = self.name(element.name);
-        let ty: TypeId = self.grammar.add_type(name);
+        let name = self.name(element.name);
+        let ty = self.grammar.add_type(name);
         self.elements.insert(key, ty);
         self.jobs.push_back(Job::Declared(ty, id));
         ty
     }
 
     fn work(&mut self, job: Job) -> Result<(), String> {
-        let schemas: &'a Schemas = self.schemas;
-        let (ty, definition, element): (TypeId, Definition, Option<&'a ElementDecl>) = match job {
+        let schemas = self.schemas;
+        let (ty, definition, element) = match job {
             Job::Declared(ty, element) => (ty, declared_type(schemas, element), Some(&schemas[element])),
             Job::Undeclared(ty, definition, _) => (ty, definition, None),
         };
-        let constraint: Option<&'a ValueConstraint> = element.and_then(|element| element.value_constraint.as_ref());
-        let span: &Span = element.map_or(schemas[definition].span(), |element| &element.span);
+        let constraint = element.and_then(|element| element.value_constraint.as_ref());
+        let span = element.map_or(schemas[definition].span(), |element| &element.span);
         self.define(ty, definition, constraint, span)?;
-        let block: DerivationSet = element.map(|element| element.block).unwrap_or_default();
-        let instance: Instance = Instance {
+        let block = element.map(|element| element.block).unwrap_or_default();
+        let instance = Instance {
             variants: self.table(definition, constraint, block, span)?,
             is_abstract: matches!(job, Job::Undeclared(_, _, true))
                 || schemas[definition].as_complex().is_some_and(|ty| ty.is_abstract),
@@ -206,18 +205,18 @@ impl<'a> Lowering<'a> {
         constraint: Option<&ValueConstraint>,
         span: &Span,
     ) -> Result<(), String> {
-        let content: Content = self.content(definition)?;
-        let is_fixed: bool = constraint.is_some_and(ValueConstraint::is_fixed);
-        let pattern: PatternId = match content {
+        let content = self.content(definition)?;
+        let is_fixed = constraint.is_some_and(ValueConstraint::is_fixed);
+        let pattern = match content {
             Content::Empty => PatternId::EMPTY,
             Content::Elements(pattern) => pattern,
             Content::Mixed(pattern) if !is_fixed => self.grammar.patterns.interleave(PatternId::TEXT, pattern),
             Content::Mixed(_) => {
-                let string: usize = self.step(Recipe::Builtin("string".to_owned()))?;
+                let string = self.step(Recipe::Builtin("string".to_owned()))?;
                 self.simple_content(string, constraint, span)?
             }
             Content::Simple(simple) => {
-                let step: usize = self.simple(simple)?;
+                let step = self.simple(simple)?;
                 self.simple_content(step, constraint, span)?
             }
         };
@@ -238,11 +237,11 @@ impl<'a> Lowering<'a> {
         constraint: Option<&ValueConstraint>,
         span: &Span,
     ) -> Result<PatternId, String> {
-        let id: ValueId = self.value(step, constraint, span)?;
+        let id = self.value(step, constraint, span)?;
         if id == ValueId::TEXT {
             return Ok(PatternId::TEXT);
         }
-        let may_be_empty: bool = constraint.is_some() || self.grammar.value(id).accepts("");
+        let may_be_empty = constraint.is_some() || self.grammar.value(id).accepts("");
         Ok(self.grammar.patterns.value(id, may_be_empty))
     }
 
@@ -254,8 +253,7 @@ impl<'a> Lowering<'a> {
         block: DerivationSet,
         span: &Span,
     ) -> Result<Variants, String> {
-        let key: (Constrained<'a>, Blocks) =
-            (constrained(definition, constraint), (block.extension, block.restriction));
+        let key = (constrained(definition, constraint), (block.extension, block.restriction));
         if let Some(known) = self.tables.get(&key) {
             return Ok(known.clone());
         }
@@ -280,7 +278,7 @@ impl<'a> Lowering<'a> {
         if let Some(given) = constraint
             && let Content::Simple(simple) = self.content(definition)?
         {
-            let step: usize = self.simple(simple)?;
+            let step = self.simple(simple)?;
             let scope = recipes::scope(&self.documents.at_fixed(span, given.value()));
             if !self.derived.value(step, false).is_some_and(|value| value.accepts_in(given.value(), &scope)) {
                 if given.is_fixed() {
@@ -293,7 +291,7 @@ impl<'a> Lowering<'a> {
             return Ok(Some(known));
         }
         // Without a name, no element has this type of its own accord.
-        let ty: TypeId = self.grammar.add_type(NameClass::Union(Vec::new()));
+        let ty = self.grammar.add_type(NameClass::Union(Vec::new()));
         self.variants.insert(constrained(definition, constraint), ty);
         self.define(ty, definition, constraint, span).map(|()| Some(ty))
     }
@@ -301,20 +299,20 @@ impl<'a> Lowering<'a> {
     fn constraints(&self) -> Result<Vec<Constraint>, String> {
         let mut all: Vec<Constraint> = Vec::new();
         for (_, given) in self.schemas.iter_identity_constraints() {
-            let name: &str = self.schemas.local_of(given.name);
+            let name = self.schemas.local_of(given.name);
             let parse = |index: usize, text: &str| -> Result<Vec<Path>, String> {
                 let scope = self.documents.at_paths(&given.span, name).get(index).map(recipes::scope);
                 xpath::parse(text, &scope.unwrap_or_default(), index > 0)
                     .ok_or_else(|| at(&given.span, &format!("`{text}` is not a path that XSD allows in `{name}`")))
             };
-            let demand: Demand = match (given.kind, given.refer) {
+            let demand = match (given.kind, given.refer) {
                 (IdcKind::Unique, _) => Demand::Unique,
                 (IdcKind::Key, _) => Demand::Key,
                 (IdcKind::KeyRef, Some(key)) => Demand::Reference(key.index()),
                 (IdcKind::KeyRef, None) => return Err(at(&given.span, &format!("`{name}` refers to no key"))),
             };
             let fields = given.fields.iter().enumerate().map(|(index, text)| parse(index + 1, text));
-            let fields: Vec<Vec<Path>> = fields.collect::<Result<_, _>>()?;
+            let fields = fields.collect::<Result<_, _>>()?;
             all.push(Constraint { name: name.to_owned(), demand, selector: parse(0, &given.selector)?, fields });
         }
         Ok(all)

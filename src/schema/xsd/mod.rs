@@ -21,8 +21,8 @@ pub(crate) const NAMESPACE: &str = "http://www.w3.org/2001/XMLSchema";
 
 /// Reads a schema and the documents that it names.
 pub(crate) fn load(resource: &Resource, resolver: &dyn Resolver) -> Result<Grammar, String> {
-    let documents: Arc<Documents> = Arc::new(Documents::gather(resource, resolver)?);
-    let Compilation { schemas, diagnostics }: Compilation =
+    let documents = Arc::new(Documents::gather(resource, resolver)?);
+    let Compilation { schemas, diagnostics } =
         SchemaSetBuilder::new().resolver(Shelf::new(documents.clone())).file(&resource.location).compile();
     if let Some(fault) = diagnostics.errors().find(|fault| matters(fault)) {
         return Err(match fault.spans.first() {

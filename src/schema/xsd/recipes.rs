@@ -43,14 +43,14 @@ impl Derived {
     pub(crate) fn push(&mut self, recipe: &Recipe) -> Result<(), String> {
         let mut parts: usize = 1;
         let mut earlier = |step: &usize| -> Result<Datatype, String> {
-            let (datatype, size): &(Datatype, usize) = self.0.get(*step).ok_or("a type has no base")?;
+            let (datatype, size) = self.0.get(*step).ok_or("a type has no base")?;
             parts += size;
             if parts > MOST_PARTS {
                 return Err(format!("a simple type is made of more than {MOST_PARTS} others"));
             }
             Ok(datatype.clone())
         };
-        let datatype: Datatype = match recipe {
+        let datatype = match recipe {
             Recipe::Builtin(name) => {
                 Datatype::builtin(name).ok_or_else(|| format!("`xs:{name}` is not a type of XSD 1.0"))?
             }
@@ -67,7 +67,7 @@ impl Derived {
     }
 
     pub(crate) fn value(&self, step: usize, defers_references: bool) -> Option<ValueType> {
-        let value: ValueType = ValueType::typed(self.0.get(step)?.0.clone());
+        let value = ValueType::typed(self.0.get(step)?.0.clone());
         Some(if defers_references && value.role == Role::IdRef { value.untracked() } else { value })
     }
 }

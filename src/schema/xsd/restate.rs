@@ -15,7 +15,7 @@ pub(super) fn is_named(node: &Node<'_, '_>, names: &[&str]) -> bool {
 }
 
 fn tag_name<'t>(node: Node<'_, '_>, text: &'t str) -> &'t str {
-    let rest: &str = text.get(node.range().start + 1..).unwrap_or_default();
+    let rest = text.get(node.range().start + 1..).unwrap_or_default();
     rest.split([' ', '\t', '\r', '\n', '/', '>']).next().unwrap_or_default()
 }
 
@@ -36,8 +36,8 @@ pub(super) fn changes(node: Node<'_, '_>, text: &str) -> Vec<Change> {
         }
         // It lets a qualified default overrule `form`, so the default moves to each declaration.
         kind @ ("element" | "attribute") if node.has_attribute("name") && !is_under(&["schema"]) => {
-            let name: &str = if kind == "element" { "elementFormDefault" } else { "attributeFormDefault" };
-            let default: Option<&str> = node.document().root_element().attribute(name);
+            let name = if kind == "element" { "elementFormDefault" } else { "attributeFormDefault" };
+            let default = node.document().root_element().attribute(name);
             if default.map(str::trim) == Some("qualified") && !node.has_attribute("form") {
                 changes.push(add("form='qualified'"));
             }
@@ -48,7 +48,7 @@ pub(super) fn changes(node: Node<'_, '_>, text: &str) -> Vec<Change> {
         _ => {}
     }
     for attribute in node.attributes().filter(|attribute| attribute.namespace().is_none()) {
-        let value: &str = attribute.value().trim();
+        let value = attribute.value().trim();
         let is_huge =
             || value.len() > 9 && value.bytes().all(|byte| byte.is_ascii_digit()) && value.parse::<u32>().is_err();
         match attribute.name() {
@@ -64,10 +64,10 @@ pub(super) fn changes(node: Node<'_, '_>, text: &str) -> Vec<Change> {
 /// It ignores the facets that follow an inline type in simple content, so they move into a type around it.
 fn enclose_facets(restriction: Node<'_, '_>, text: &str) -> Option<[Change; 2]> {
     const OTHERS: [&str; 4] = ["attribute", "attributeGroup", "anyAttribute", "annotation"];
-    let inline: Node<'_, '_> = restriction.children().find(|child| is_named(child, &["simpleType"]))?;
-    let last: Node<'_, '_> = restriction.children().rfind(|child| child.is_element() && !is_named(child, &OTHERS))?;
-    let tag: &str = tag_name(restriction, text);
-    let ty: String = namespaces::join(namespaces::split(tag).0, "simpleType");
-    let (start, end): (usize, usize) = (inline.range().start, last.range().end);
+    let inline = restriction.children().find(|child| is_named(child, &["simpleType"]))?;
+    let last = restriction.children().rfind(|child| child.is_element() && !is_named(child, &OTHERS))?;
+    let tag = tag_name(restriction, text);
+    let ty = namespaces::join(namespaces::split(tag).0, "simpleType");
+    let (start, end) = (inline.range().start, last.range().end);
     Some([(start..start, format!("<{ty}><{tag}>")), (end..end, format!("</{tag}></{ty}>"))])
 }

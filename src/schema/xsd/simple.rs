@@ -8,8 +8,8 @@ use super::lower::{Definition, Lowering, at};
 use super::recipes::Recipe;
 use crate::schema::grammar::AttributeUse;
 use crate::schema::names::NameClass;
-use crate::schema::value::{Role, ValueId, ValueType};
-use crate::xml::namespaces::INSTANCE;
+use crate::schema::value::{Role, ValueId};
+use crate::xml::namespaces::{INSTANCE, XML};
 
 fn facets(set: &FacetSet) -> Vec<(String, String)> {
     let space = |space: WhiteSpace| match space {
@@ -17,7 +17,7 @@ fn facets(set: &FacetSet) -> Vec<(String, String)> {
         WhiteSpace::Replace => "replace".to_owned(),
         WhiteSpace::Collapse => "collapse".to_owned(),
     };
-    let single: [(&str, Option<String>); 10] = [
+    let single = [
         ("whiteSpace", set.white_space.map(space)),
         ("length", set.length.map(|count| count.to_string())),
         ("minLength", set.min_length.map(|count| count.to_string())),
@@ -51,7 +51,7 @@ impl Lowering<'_> {
         if let Some(&known) = self.simples.get(&id) {
             return Ok(known);
         }
-        let step: usize = match self.schemas[id].as_simple() {
+        let step = match self.schemas[id].as_simple() {
             Some(ty) => self.nested(&ty.span, |this| this.derive(ty))?,
             None => self.step(Recipe::Builtin("anySimpleType".to_owned()))?,
         };
@@ -60,15 +60,15 @@ impl Lowering<'_> {
     }
 
     fn derive(&mut self, ty: &SimpleType) -> Result<usize, String> {
-        let is_first: bool = self.schemas.as_builtin(ty.base) == Some(Builtin::AnySimpleType);
-        let recipe: Recipe = match (ty.builtin, ty.variety, ty.item_type) {
+        let is_first = self.schemas.as_builtin(ty.base) == Some(Builtin::AnySimpleType);
+        let recipe = match (ty.builtin, ty.variety, ty.item_type) {
             (Some(builtin), ..) => Recipe::Builtin(builtin.local_name().to_owned()),
             (_, Variety::List, Some(item)) if is_first => Recipe::List(self.simple(item)?),
             (_, Variety::Union, _) if is_first => {
                 Recipe::Union(ty.member_types.iter().map(|&member| self.simple(member)).collect::<Result<_, _>>()?)
             }
             _ => {
-                let (base, facets): (usize, Vec<(String, String)>) = (self.simple(ty.base)?, facets(&ty.facets));
+                let (base, facets) = (self.simple(ty.base)?, facets(&ty.facets));
                 if facets.is_empty() {
                     return Ok(base);
                 }
@@ -91,11 +91,11 @@ impl Lowering<'_> {
         span: &Span,
     ) -> Result<ValueId, String> {
         if let Some(ValueConstraint::Fixed(value)) = constraint {
-            let only: Recipe = Recipe::Only(step, value.clone(), self.documents.at_fixed(span, value));
+            let only = Recipe::Only(step, value.clone(), self.documents.at_fixed(span, value));
             step = self.step(only).map_err(|fault| at(span, &fault))?;
         }
         // These take any text, but their white space matters when keys are compared.
-        let is_free: bool = !self.has_constraints
+        let is_free = !self.has_constraints
             && matches!(&self.recipes.steps[step], Recipe::Builtin(name) if name == "normalizedString" || name == "token");
         Ok(if is_free { ValueId::TEXT } else { self.typed(step) })
     }
@@ -104,8 +104,8 @@ impl Lowering<'_> {
         if let Some(&known) = self.values.get(&step) {
             return known;
         }
-        let value: ValueType = self.derived.value(step, self.recipes.defers_references).unwrap_or_default();
-        let id: ValueId = self.grammar.add_value(value);
+        let value = self.derived.value(step, self.recipes.defers_references).unwrap_or_default();
+        let id = self.grammar.add_value(value);
         if id.index() > self.recipes.values.len() {
             self.recipes.values.push(step);
         }
@@ -122,9 +122,15 @@ impl Lowering<'_> {
         constraint: Option<&ValueConstraint>,
         required: bool,
     ) -> Result<AttributeUse, String> {
-        let constraint: Option<&ValueConstraint> = constraint.or(declaration.value_constraint.as_ref());
-        let (namespace, local): (&str, &str) = self.parts(declaration.name);
-        let step: usize = self.simple(declaration.type_id)?;
+        let constraint = constraint.or(declaration.value_constraint.as_ref());
+        let (namespace, local) = self.parts(declaration.name);
+        let mut step = self.simple(declaration.type_id)?;
+        // The declaration that xsdkit has built in lacks the empty value, which XML 1.0 allows.
+        if local == "lang" && declaration.span.uri == XML {
+            let string = self.step(Recipe::Builtin("string".to_owned()))?;
+            let empty = self.step(Recipe::Only(string, String::new(), Vec::new()))?;
+            step = self.step(Recipe::Union(vec![step, empty]))?;
+        }
         Ok(AttributeUse {
             name: NameClass::One(self.grammar.attribute_names.intern(namespace, local)),
             value: self.value(step, constraint, &declaration.span)?,
@@ -135,10 +141,10 @@ impl Lowering<'_> {
 
     /// The declared attributes of a type, and after them what its wildcard admits.
     pub(super) fn attributes(&mut self, id: Definition) -> Result<Vec<AttributeUse>, String> {
-        let schemas: &xsdkit::Schemas = self.schemas;
+        let schemas = self.schemas;
         let mut uses: Vec<AttributeUse> = Vec::new();
         for usage in schemas.attribute_uses(id).iter().filter(|usage| usage.kind != AttributeUseKind::Prohibited) {
-            let declaration: &AttributeDecl = &schemas[usage.attribute];
+            let declaration = &schemas[usage.attribute];
             if schemas.namespace_of(declaration.name) != Some(INSTANCE) {
                 uses.push(self.attribute(declaration, usage.value_constraint.as_ref(), usage.is_required())?);
             }
@@ -147,17 +153,16 @@ impl Lowering<'_> {
             return Ok(uses);
         };
         if wildcard.process_contents != ProcessContents::Skip {
-            let declared: usize = uses.len();
+            let declared = uses.len();
             for global in self.global_attributes.clone().iter().map(|&global| &schemas[global]) {
                 if wildcard.namespace.admits(global.name.ns) && schemas.namespace_of(global.name) != Some(INSTANCE) {
-                    let usage: AttributeUse = AttributeUse { default: None, ..self.attribute(global, None, false)? };
+                    let usage = AttributeUse { default: None, ..self.attribute(global, None, false)? };
                     uses.extend(uses[..declared].iter().all(|other| other.name != usage.name).then_some(usage));
                 }
             }
         }
         if wildcard.process_contents != ProcessContents::Strict {
-            let name: NameClass =
-                super::content::class(schemas, &mut self.grammar.attribute_names, &wildcard.namespace);
+            let name = super::content::class(schemas, &mut self.grammar.attribute_names, &wildcard.namespace);
             uses.push(AttributeUse { name, value: ValueId::TEXT, required: false, default: None });
         }
         Ok(uses)

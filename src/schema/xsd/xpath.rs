@@ -11,8 +11,8 @@ pub(super) fn parse(text: &str, scope: &Scope, is_field: bool) -> Option<Vec<Pat
 }
 
 fn path(text: &str, scope: &Scope) -> Option<Path> {
-    let below: Option<&str> = text.strip_prefix(".//");
-    let mut path: Path = Path { at_any_depth: below.is_some(), steps: Vec::new(), attribute: None };
+    let below = text.strip_prefix(".//");
+    let mut path = Path { at_any_depth: below.is_some(), steps: Vec::new(), attribute: None };
     for step in below.unwrap_or(text).split('/') {
         match step.strip_prefix('@').or_else(|| step.strip_prefix("attribute::")) {
             _ if path.attribute.is_some() => return None,
@@ -26,8 +26,8 @@ fn path(text: &str, scope: &Scope) -> Option<Path> {
 
 /// The default namespace does not apply in a path.
 fn test(name: &str, scope: &Scope) -> Option<NameTest> {
-    let (prefix, local): (&str, &str) = namespaces::split(name);
-    let namespace: &str = if prefix.is_empty() { "" } else { scope.uri(prefix)? };
+    let (prefix, local) = namespaces::split(name);
+    let namespace = if prefix.is_empty() { "" } else { scope.uri(prefix)? };
     (local == "*" || is_ncname(local)).then(|| NameTest {
         namespace: (name != "*").then(|| namespace.to_owned()),
         local: (local != "*").then(|| local.to_owned()),

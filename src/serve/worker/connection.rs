@@ -22,8 +22,8 @@ pub(super) struct Target {
 
 impl Target {
     pub(super) fn new(settings: &Settings) -> Result<Self, Error> {
-        let (servers, login): (Vec<ServerAddr>, Option<&str>) = servers(required("nats", &settings.nats)?)?;
-        let mut options: ConnectOptions = credentials(settings, login)?;
+        let (servers, login) = servers(required("nats", &settings.nats)?)?;
+        let mut options = credentials(settings, login)?;
         if let Some(file) = &settings.tls_ca {
             options = options.add_root_certificates(readable(file)?).require_tls(true);
         }
@@ -41,10 +41,9 @@ impl Target {
     pub(super) async fn connect(self) -> Result<Client, Error> {
         let names: Vec<String> =
             self.servers.iter().map(|server| format!("{}:{}", server.host(), server.port())).collect();
-        let options: ConnectOptions =
-            self.options.name("xmlrepair").ping_interval(PING).max_reconnects(None).event_callback(note);
+        let options = self.options.name("xmlrepair").ping_interval(PING).max_reconnects(None).event_callback(note);
         options.connect(self.servers).await.map_err(|error: ConnectError| {
-            let cause: String = match error.kind() {
+            let cause = match error.kind() {
                 ConnectErrorKind::AuthorizationViolation => "the credentials are missing or were refused".to_owned(),
                 _ => error.to_string(),
             };
@@ -70,8 +69,8 @@ fn servers(list: &str) -> Result<(Vec<ServerAddr>, Option<&str>), Error> {
     let mut servers: Vec<ServerAddr> = Vec::new();
     let mut first: Option<&str> = None;
     for url in list.split(',').map(str::trim) {
-        let (scheme, rest): (&str, &str) = url.split_once("://").unwrap_or(("nats", url));
-        let (login, host): (Option<&str>, &str) = rest.rsplit_once('@').map_or((None, rest), |at| (Some(at.0), at.1));
+        let (scheme, rest) = url.split_once("://").unwrap_or(("nats", url));
+        let (login, host) = rest.rsplit_once('@').map_or((None, rest), |at| (Some(at.0), at.1));
         if servers.is_empty() {
             first = login;
         }
@@ -87,7 +86,7 @@ fn servers(list: &str) -> Result<(Vec<ServerAddr>, Option<&str>), Error> {
 fn credentials(settings: &Settings, login: Option<&str>) -> Result<ConnectOptions, Error> {
     let Settings { creds, nkey, user, password_file, token_file, .. } = settings;
     let decoded = |text: &str| -> String { percent_decode_str(text).decode_utf8_lossy().into_owned() };
-    let options: ConnectOptions = ConnectOptions::new();
+    let options = ConnectOptions::new();
     Ok(match (login, creds, nkey, token_file, (user, password_file)) {
         (None, None, None, None, (None, None)) => options,
         (Some(login), None, None, None, (None, None)) => match login.split_once(':') {

@@ -7,17 +7,16 @@ mod repairs;
 pub(crate) mod settings;
 
 use std::io;
-use std::pin::{Pin, pin};
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use async_nats::Client;
-use tokio::runtime::{Builder, Handle, Runtime};
+use tokio::runtime::{Builder, Handle};
 use tokio::task::spawn_blocking;
 use tokio::time::{sleep, timeout};
 
 use self::connection::Target;
-use self::queue::{Obstacle, Queue, Route};
+use self::queue::{Obstacle, Queue};
 use self::repairs::Repairs;
 use self::settings::Settings;
 use super::engine::Engine;
@@ -36,18 +35,17 @@ type Read<'a> = &'a dyn Fn() -> Result<(Settings, Policy), Error>;
 
 /// Works until told to stop. `read` gives the settings at the start, and the policy again at each reload.
 pub(crate) fn run(read: Read<'_>) -> Result<(), Error> {
-    let (settings, policy): (Settings, Policy) = read()?;
+    let (settings, policy) = read()?;
     // One thread serves the connection. Repairs have a pool of their own, so that they cannot hold up a reconnect.
-    let runtime: Runtime =
-        Builder::new_current_thread().thread_stack_size(STACK).enable_all().build().map_err(cannot_start)?;
-    let pool: Runtime = Builder::new_current_thread()
+    let runtime = Builder::new_current_thread().thread_stack_size(STACK).enable_all().build().map_err(cannot_start)?;
+    let pool = Builder::new_current_thread()
         .thread_stack_size(STACK)
         .max_blocking_threads(settings.jobs())
         .build()
         .map_err(cannot_start)?;
-    let outcome: Result<(), Error> = runtime.block_on(async {
-        let mut signals: Signals = Signals::install().map_err(cannot_start)?;
-        let worker: Worker = tokio::select! {
+    let outcome = runtime.block_on(async {
+        let mut signals = Signals::install().map_err(cannot_start)?;
+        let worker = tokio::select! {
             worker = Worker::start(&settings, policy, pool.handle().clone()) => worker?,
             () = signals.stop() => return Ok(()),
         };
@@ -72,18 +70,17 @@ struct Worker {
 
 impl Worker {
     async fn start(settings: &Settings, policy: Policy, threads: Handle) -> Result<Self, Error> {
-        let (route, target): (Route, Target) = (settings.route()?, Target::new(settings)?);
-        let metrics: Metrics = Metrics::default();
-        let repairs: Arc<Repairs> =
-            Arc::new(Repairs::new(load(policy).await?, metrics.meter("worker"), route.log.is_some()));
+        let (route, target) = (settings.route()?, Target::new(settings)?);
+        let metrics = Metrics::default();
+        let repairs = Arc::new(Repairs::new(load(policy).await?, metrics.meter("worker"), route.log.is_some()));
         let mut listener: Option<Listener> = None;
         if let Some(address) = &settings.http {
             let unbound = |error: io::Error| Error::new(ErrorKind::Io, format!("cannot listen on {address}: {error}"));
             listener = Some(Listener::bind(address).await.map_err(unbound)?);
         }
-        let client: Client = target.connect().await?;
-        let (stream, consumer): (String, String) = (route.stream.clone(), route.consumer.clone());
-        let queue: Arc<Queue<Repairs>> = Arc::new(Queue::open(client, route, repairs.clone(), threads).await?);
+        let client = target.connect().await?;
+        let (stream, consumer) = (route.stream.clone(), route.consumer.clone());
+        let queue = Arc::new(Queue::open(client, route, repairs.clone(), threads).await?);
         if let Some(listener) = listener {
             tracing::info!(protocol = "http", address = %listener.name(), "listening");
             tokio::spawn(probes::accept(listener, queue.clone(), Arc::new(metrics)));
@@ -93,21 +90,21 @@ impl Worker {
     }
 
     async fn serve(&self, read: Read<'_>, signals: &mut Signals, drain_timeout: Duration) -> Result<(), Error> {
-        let mut running: Pin<&mut _> = pin!(self.queue.clone().run());
+        let mut running = pin!(self.queue.clone().run());
         tokio::select! {
             outcome = &mut running => return Ok(outcome?),
             () = self.reload_until_stopped(read, signals) => {}
         }
         self.queue.drain();
         tracing::info!(in_flight = self.queue.in_flight(), "draining");
-        let finished: Option<Result<(), Obstacle>> = tokio::select! {
+        let finished = tokio::select! {
             outcome = &mut running => Some(outcome),
             () = sleep(drain_timeout) => None,
             () = signals.stop() => None,
         };
-        let unfinished: usize = self.queue.in_flight();
+        let unfinished = self.queue.in_flight();
         self.queue.abandon();
-        let outcome: Result<(), Obstacle> = match finished {
+        let outcome = match finished {
             Some(outcome) => outcome,
             None => timeout(LAST_CALL, running).await.unwrap_or(Ok(())),
         };

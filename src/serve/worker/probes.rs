@@ -24,7 +24,7 @@ const CONNECTIONS: usize = 32;
 const PATIENCE: Duration = Duration::from_secs(10);
 
 pub(super) async fn accept(listener: Listener, queue: Arc<Queue<Repairs>>, metrics: Arc<Metrics>) {
-    let mut open: JoinSet<()> = JoinSet::new();
+    let mut open = JoinSet::new();
     loop {
         if open.len() == CONNECTIONS {
             open.join_next().await;
@@ -50,9 +50,8 @@ async fn serve(mut socket: Socket, queue: Arc<Queue<Repairs>>, metrics: Arc<Metr
         let response = api::probe(&request, || queue.is_healthy(), figures);
         ready(Ok::<_, Infallible>(response.unwrap_or_else(|| api::plain(StatusCode::NOT_FOUND))))
     };
-    let mut builder: Builder = Builder::new();
+    let mut builder = Builder::new();
     builder.keep_alive(false).half_close(true);
-    let _: bool =
-        timeout(PATIENCE, builder.serve_connection(TokioIo::new(&mut socket), service_fn(answer))).await.is_ok();
+    let _ = timeout(PATIENCE, builder.serve_connection(TokioIo::new(&mut socket), service_fn(answer))).await.is_ok();
     socket.close();
 }

@@ -1,26 +1,25 @@
 //! What the worker does to a message, and how that is counted.
 
-use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use async_nats::Message;
 use hyper::HeaderMap;
-use hyper::header::{CONTENT_ENCODING, CONTENT_TYPE, HeaderValue};
+use hyper::header::{CONTENT_ENCODING, CONTENT_TYPE};
 
 use super::queue::{Cause, Fate, Product, Verdict, Work};
 use super::usage;
 use crate::config::Policy;
+use crate::edit::report::Report;
+use crate::edit::{Edit, Grade, Sink};
 use crate::error::Error;
+use crate::formats::log::LogWriter;
 use crate::repair::Repairer;
-use crate::repair::edit::{Edit, EditKind, Sink};
-use crate::repair::journal::log::LogWriter;
-use crate::repair::report::Report;
-use crate::serve::engine::{Engine, Variant};
+use crate::serve::engine::{Engine, Task, Variant};
 use crate::serve::failure::{Failure, Reason};
 use crate::serve::lifecycle::loggable;
-use crate::serve::metrics::{Counts, Meter};
+use crate::serve::metrics::{EditCounts, Meter};
 use crate::serve::{headers, lock};
 
 /// How much input goes by between two looks at the size of the output. gzip can grow a thousandfold.
@@ -48,7 +47,7 @@ pub(super) struct Account {
     output: u64,
     records: u64,
     dropped: u64,
-    edits: BTreeMap<EditKind, u64>,
+    edits: EditCounts,
     time: Duration,
 }
 
@@ -63,31 +62,40 @@ impl Repairs {
     }
 
     fn repair(&self, message: &Message, room: usize, account: &mut Account) -> Result<Product, Verdict> {
-        let mut content: HeaderMap = content_headers(message);
-        let variant: Variant = Variant { checking: false, encoding: headers::encoding(&content).map_err(verdict)? };
-        let engine: Arc<Engine> = lock(&self.engine).clone();
-        let mut repairer: Repairer =
-            engine.pooled(&variant).map_or_else(|| engine.build(&variant), Ok).map_err(verdict)?;
-        let mut outlet: Outlet = Outlet {
+        let mut content = content_headers(message);
+        let variant = Variant { task: Task::Relay, encoding: headers::encoding(&content).map_err(verdict)? };
+        let engine = lock(&self.engine).clone();
+        let mut repairer = engine.pooled(&variant).map_or_else(|| engine.build(&variant), Ok).map_err(verdict)?;
+        let mut outlet = Outlet {
             document: Bounded { bytes: Vec::with_capacity(message.payload.len() + 64), room },
             log: self.keeps_log.then(|| LogWriter::new(Bounded { bytes: Vec::new(), room })),
             overflow: None,
         };
-        let outcome: Result<(), Verdict> = outlet.feed(&mut repairer, &message.payload);
-        let &Report { edits, output, records, dropped, ref tallies, .. } = repairer.report();
+        let outcome = outlet.feed(&mut repairer, &message.payload);
+        let &Report { edits, grades, output, records, dropped, ref tallies, .. } = repairer.report();
         (account.output, account.records, account.dropped) = (output, records, dropped);
-        account.edits = tallies.iter().map(|tally| (tally.kind, tally.count)).collect();
-        let names_charset: bool = variant.encoding.as_ref().is_some_and(|label| label != "utf-8");
+        account.edits = tallies
+            .iter()
+            .flat_map(|tally| Grade::ALL.map(|grade| ((tally.kind, grade), tally.grades.of(grade))))
+            .collect();
+        let names_charset = variant.encoding.as_ref().is_some_and(|label| label != "utf-8");
         engine.give_back(variant, repairer);
         outcome?;
-        let log: Option<Bounded> = outlet.log.map(LogWriter::finish).transpose().map_err(|_| too_large(LOG))?;
+        let log = outlet.log.map(LogWriter::finish).transpose().map_err(|_| too_large(LOG))?;
         let mut content_type: Option<String> = None;
         if names_charset {
             headers::describe_repaired(&mut content);
             content_type = content.get(CONTENT_TYPE).map(|media| String::from_utf8_lossy(media.as_bytes()).into());
         }
-        let log: Vec<u8> = log.map(|log| log.bytes).unwrap_or_default();
-        Ok(Product { document: outlet.document.bytes.into(), edits, dropped, log: log.into(), content_type })
+        let log = log.map(|log| log.bytes).unwrap_or_default();
+        Ok(Product {
+            document: outlet.document.bytes.into(),
+            edits,
+            grades: grades.to_header().into(),
+            dropped,
+            log: log.into(),
+            content_type,
+        })
     }
 }
 
@@ -95,9 +103,9 @@ impl Work for Repairs {
     type Account = Account;
 
     fn judge(&self, message: &Message, room: usize) -> (Verdict, Account) {
-        let started: Instant = Instant::now();
-        let mut account: Account = Account { input: message.payload.len() as u64, ..Account::default() };
-        let verdict: Verdict = self.repair(message, room, &mut account).map_or_else(|other| other, Verdict::Passed);
+        let started = Instant::now();
+        let mut account = Account { input: message.payload.len() as u64, ..Account::default() };
+        let verdict = self.repair(message, room, &mut account).map_or_else(|other| other, Verdict::Passed);
         account.time = started.elapsed();
         (verdict, account)
     }
@@ -110,8 +118,8 @@ impl Work for Repairs {
                 self.meter.add([input, output, records, 1, dropped, 0], edits, time);
             }
             Fate::DeadLetter(Cause { reason, message }) => {
-                let counts: Counts = [input, 0, 0, 0, 0, 1];
-                self.meter.add(counts, BTreeMap::new(), time);
+                let counts = [input, 0, 0, 0, 0, 1];
+                self.meter.add(counts, EditCounts::new(), time);
                 self.meter.count_failure(reason);
                 tracing::warn!(%source, %reason, cause = %loggable(message), "dead letter");
             }
@@ -129,12 +137,12 @@ impl Work for Repairs {
 
 /// The headers that say how to read the payload, which mean what they do in HTTP.
 fn content_headers(message: &Message) -> HeaderMap {
-    let mut content: HeaderMap = HeaderMap::new();
+    let mut content = HeaderMap::new();
     for (name, values) in message.headers.iter().flat_map(|headers| headers.iter()) {
         let name: &str = name.as_ref();
         let known =
             [CONTENT_TYPE, CONTENT_ENCODING].into_iter().find(|known| name.eq_ignore_ascii_case(known.as_str()));
-        let value: Option<HeaderValue> = values.first().and_then(|value| value.as_str().parse().ok());
+        let value = values.first().and_then(|value| value.as_str().parse().ok());
         content.extend(known.zip(value));
     }
     content
@@ -142,7 +150,7 @@ fn content_headers(message: &Message) -> HeaderMap {
 
 fn verdict(failure: impl Into<Failure>) -> Verdict {
     let failure: Failure = failure.into();
-    let cause: Cause = Cause { reason: failure.reason.describe().0, message: failure.to_string() };
+    let cause = Cause { reason: failure.reason.describe().0, message: failure.to_string() };
     if failure.reason == Reason::Internal { Verdict::Postponed(cause) } else { Verdict::Refused(cause) }
 }
 

@@ -20,6 +20,7 @@ pub(crate) struct Settings {
     pub(crate) stream: Option<String>,
     pub(crate) consumer: Option<String>,
     pub(crate) to: Option<String>,
+    pub(crate) reroute_from: Option<String>,
     pub(crate) dead_letter: Option<String>,
     pub(crate) log_subject: Option<String>,
     pub(crate) in_flight: Option<NonZeroU16>,
@@ -43,11 +44,11 @@ pub(crate) struct Settings {
 impl Settings {
     /// Paths are taken as relative to `file`.
     pub(crate) fn of(table: toml::Table, file: &Path) -> Result<Self, Error> {
-        let mut settings: Self = table.try_into().map_err(|error: toml::de::Error| {
+        let mut settings = table.try_into().map_err(|error: toml::de::Error| {
             usage(format!("{}: [worker]: {}", file.display(), error.to_string().trim().replace('\n', " ")))
         })?;
         let Self { creds, nkey, password_file, token_file, tls_ca, tls_cert, tls_key, http, .. } = &mut settings;
-        let socket: Option<&mut PathBuf> = if let Some(Address::Unix(path)) = http { Some(path) } else { None };
+        let socket = if let Some(Address::Unix(path)) = http { Some(path) } else { None };
         for path in
             [creds, nkey, password_file, token_file, tls_ca, tls_cert, tls_key].into_iter().flatten().chain(socket)
         {
@@ -64,6 +65,7 @@ impl Settings {
             stream: self.stream.or(base.stream),
             consumer: self.consumer.or(base.consumer),
             to: self.to.or(base.to),
+            reroute_from: self.reroute_from.or(base.reroute_from),
             dead_letter: self.dead_letter.or(base.dead_letter),
             log_subject: self.log_subject.or(base.log_subject),
             in_flight: self.in_flight.or(base.in_flight),
@@ -84,10 +86,11 @@ impl Settings {
     }
 
     pub(super) fn route(&self) -> Result<Route, Error> {
-        let route: Route = Route {
+        let route = Route {
             stream: name("stream", required("stream", &self.stream)?)?,
             consumer: name("consumer", self.consumer.as_deref().unwrap_or("xmlrepair"))?,
             to: required("to", &self.to)?.to_owned(),
+            reroute_from: self.reroute_from.clone(),
             dead_letter: required("dead-letter", &self.dead_letter)?.to_owned(),
             log: self.log_subject.clone(),
             in_flight: self.in_flight.map_or(256, |most| most.get().into()),

@@ -17,7 +17,7 @@ pub(crate) struct Encoder {
 
 impl Encoder {
     pub(crate) fn new(charset: Charset) -> Self {
-        let legacy: Option<encoding_rs::Encoder> = match charset.0 {
+        let legacy = match charset.0 {
             Family::Legacy(encoding) => Some(encoding.new_encoder()),
             _ => None,
         };
@@ -33,7 +33,7 @@ impl Encoder {
         let mut rest: &[u8] = &bytes;
         while let Some(chunk) = rest.utf8_chunks().next() {
             let mut text: &str = chunk.valid();
-            let at_end: bool = !last && rest.len() - text.len() < 3;
+            let at_end = !last && rest.len() - text.len() < 3;
             // Big5 has single codes for these letters followed by a combining mark.
             if at_end && self.charset.0 == Family::Legacy(encoding_rs::BIG5) {
                 text = text.strip_suffix(['Ê', 'ê']).unwrap_or(text);
@@ -64,7 +64,7 @@ impl Encoder {
                 out.extend(text.encode_utf16().flat_map(if big_endian { u16::to_be_bytes } else { u16::to_le_bytes }));
             }
             Family::Wide { big_endian, .. } => {
-                let bytes: fn(u32) -> [u8; 4] = if big_endian { u32::to_be_bytes } else { u32::to_le_bytes };
+                let bytes = if big_endian { u32::to_be_bytes } else { u32::to_le_bytes };
                 out.extend(text.chars().map(u32::from).flat_map(bytes));
             }
             Family::Dos(page) => {
@@ -86,16 +86,15 @@ impl Encoder {
         let Some(encoder) = &mut self.legacy else { return };
         let mut scratch: [u8; 1024] = [0; 1024];
         loop {
-            let (result, read, written): (EncoderResult, usize, usize) =
-                encoder.encode_from_utf8_without_replacement(text, &mut scratch, last);
+            let (result, read, written) = encoder.encode_from_utf8_without_replacement(text, &mut scratch, last);
             out.extend_from_slice(&scratch[..written]);
             text = &text[read..];
-            let c: char = match result {
+            let c = match result {
                 EncoderResult::InputEmpty => return,
                 EncoderResult::OutputFull => continue,
                 EncoderResult::Unmappable(c) => c,
             };
-            let table: &FxHashMap<String, Vec<u8>> = self.read_only.get_or_insert_with(|| reverse_table(encoding));
+            let table = self.read_only.get_or_insert_with(|| reverse_table(encoding));
             let pair = |mark: char| Some((mark.len_utf8(), table.get(&format!("{c}{mark}"))?));
             if let Some((length, bytes)) = text.chars().next().and_then(pair) {
                 out.extend_from_slice(bytes);

@@ -49,7 +49,7 @@ impl Transcoder {
             State::Dos(table) => input.iter().for_each(|&byte| push_char(table[usize::from(byte)], out)),
             State::Wide { width, big_endian, pending } => {
                 pending.extend_from_slice(input);
-                let used: usize = match width {
+                let used = match width {
                     2 => from_utf16(pending, *big_endian, out),
                     _ => from_utf32(pending, *big_endian, out),
                 };
@@ -59,8 +59,7 @@ impl Transcoder {
                 }
             }
             State::Legacy { decoder, recent, scratch } => loop {
-                let (result, read, written): (DecoderResult, usize, usize) =
-                    decoder.decode_to_utf8_without_replacement(input, scratch, last);
+                let (result, read, written) = decoder.decode_to_utf8_without_replacement(input, scratch, last);
                 out.extend_from_slice(&scratch[..written]);
                 recent.extend_from_slice(&input[read.saturating_sub(HISTORY)..read]);
                 recent.drain(..recent.len().saturating_sub(HISTORY));
@@ -69,7 +68,7 @@ impl Transcoder {
                     DecoderResult::InputEmpty => break,
                     DecoderResult::OutputFull => {}
                     DecoderResult::Malformed(length, after) => {
-                        let end: usize = recent.len().saturating_sub(after.into());
+                        let end = recent.len().saturating_sub(after.into());
                         out.extend(recent[end.saturating_sub(length.into())..end].iter().copied().flat_map(escape));
                     }
                 }
@@ -94,13 +93,13 @@ fn push_unit(code: u32, bytes: &[u8], out: &mut Vec<u8>) {
 
 /// Returns the number of bytes used.
 fn from_utf16(bytes: &[u8], big_endian: bool, out: &mut Vec<u8>) -> usize {
-    let units: &[[u8; 2]] = bytes.as_chunks().0;
+    let units = bytes.as_chunks().0;
     let value = |unit: &[u8; 2]| -> u32 {
         u32::from(if big_endian { u16::from_be_bytes(*unit) } else { u16::from_le_bytes(*unit) })
     };
     let mut at: usize = 0;
     while let Some(unit) = units.get(at) {
-        let mut code: u32 = value(unit);
+        let mut code = value(unit);
         if (0xD800..0xDC00).contains(&code) {
             let Some(low) = units.get(at + 1).map(value) else { break };
             if (0xDC00..0xE000).contains(&low) {
@@ -116,7 +115,7 @@ fn from_utf16(bytes: &[u8], big_endian: bool, out: &mut Vec<u8>) -> usize {
 
 /// Returns the number of bytes used.
 fn from_utf32(bytes: &[u8], big_endian: bool, out: &mut Vec<u8>) -> usize {
-    let units: &[[u8; 4]] = bytes.as_chunks().0;
+    let units = bytes.as_chunks().0;
     for unit in units {
         push_unit(if big_endian { u32::from_be_bytes(*unit) } else { u32::from_le_bytes(*unit) }, unit, out);
     }

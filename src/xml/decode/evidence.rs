@@ -1,7 +1,6 @@
 //! What a document's bytes and its declaration say about its encoding.
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::Encoding;
 use memchr::memmem;
 
 use crate::xml::chars::{is_space, skip_space};
@@ -34,19 +33,19 @@ pub(super) fn declared(head: &[u8]) -> Finding<(usize, String)> {
         head[*at + 2..].get(..4).is_some_and(|word| word[..3].eq_ignore_ascii_case(b"xml") && is_space(word[3]))
     };
     let Some(start) = memmem::find_iter(head, b"<?").find(is_declaration) else { return Finding::Pending };
-    let before: &[u8] = &head[..start];
+    let before = &head[..start];
     let is_open = |open: &[u8], close: &[u8]| -> bool { memmem::rfind(before, open) > memmem::rfind(before, close) };
     // Such a declaration belongs to another document that this one quotes.
     if is_open(b"<![CDATA[", b"]]>") || is_open(b"<!--", b"-->") || is_open(b"<!ENTITY", b">") {
         return Finding::Absent;
     }
     let Some(length) = memchr::memchr(b'>', &head[start..]) else { return Finding::Pending };
-    let text: &[u8] = &head[start..start + length];
+    let text = &head[start..start + length];
     let Some(word) = text.windows(8).position(|word| word.eq_ignore_ascii_case(b"encoding")) else {
         return Finding::Absent;
     };
     let is_label = |byte: &u8| -> bool { byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_' | b'.' | b':') };
-    let mut at: usize = skip_space(text, word + 8);
+    let mut at = skip_space(text, word + 8);
     at += text[at..].iter().take_while(|&&byte| is_space(byte) || b"=\"'\\".contains(&byte)).count();
     let label: String = text[at..].iter().copied().take_while(is_label).map(char::from).collect();
     if label.is_empty() { Finding::Absent } else { Finding::Found((start + at, label)) }
@@ -64,7 +63,7 @@ pub(super) struct Tally {
 
 impl Tally {
     pub(super) fn of(sample: &[u8]) -> Self {
-        let mut tally: Self = Self::default();
+        let mut tally = Self::default();
         let mut at: usize = 0;
         for chunk in sample.utf8_chunks() {
             tally.characters += chunk.valid().bytes().filter(|&byte| byte >= 0xC0).count();
@@ -78,7 +77,7 @@ impl Tally {
     /// Whether the sample is UTF-8 beyond doubt although it is labelled otherwise.
     pub(super) fn refutes(&self, label: Charset) -> bool {
         // About one Chinese or Korean character in ten is also a two-byte character of UTF-8.
-        let by_chance: bool = !label.is_single_byte() && self.long == 0 && self.characters < 4;
+        let by_chance = !label.is_single_byte() && self.long == 0 && self.characters < 4;
         self.characters > 8 * self.strays && !by_chance
     }
 }
@@ -91,23 +90,23 @@ pub(super) fn guess(sample: &[u8]) -> Option<Charset> {
     const WESTERN: &[u8] =
         b"\x80\x85\x91\x92\x93\x94\x96\x97\x99\xa0\xa9\xae\xb0\xc4\xc5\xc6\xc9\xd6\xd8\xdc\xdf\xe4\xe9\xf6\xfc";
     simdutf8::basic::from_utf8(sample).err()?;
-    let tally: Tally = Tally::of(sample);
+    let tally = Tally::of(sample);
     if tally.strays <= tally.characters {
         return None;
     }
-    let mut detector: EncodingDetector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     detector.feed(sample, false);
-    let encoding: &'static Encoding = detector.guess(None, Utf8Detection::Deny);
+    let encoding = detector.guess(None, Utf8Detection::Deny);
     let differs = |byte: u8| -> bool {
         encoding.decode_without_bom_handling(&[byte]).0 != encoding_rs::WINDOWS_1252.decode(&[byte]).0
     };
-    let telling: usize =
+    let telling =
         (0x80..=0xFF).filter(|byte| sample.contains(byte) && !WESTERN.contains(byte) && differs(*byte)).count();
-    let is_latin: bool = matches!(
+    let is_latin = matches!(
         encoding.name(),
         "windows-1250" | "windows-1254" | "windows-1257" | "windows-1258" | "ISO-8859-2" | "ISO-8859-4" | "ISO-8859-13"
     );
-    let adjacent: usize = sample.windows(2).filter(|pair| pair[0] >= 0x80 && pair[1] >= 0x80).count();
-    let clear: bool = if is_latin { telling >= 3 && tally.strays >= 12 } else { telling >= 4 && adjacent >= 3 };
+    let adjacent = sample.windows(2).filter(|pair| pair[0] >= 0x80 && pair[1] >= 0x80).count();
+    let clear = if is_latin { telling >= 3 && tally.strays >= 12 } else { telling >= 4 && adjacent >= 3 };
     clear.then(|| Charset::from_encoding(encoding))
 }

@@ -23,7 +23,7 @@ fn read(bytes: &[u8], given: Option<&str>, trust: bool) -> (Vec<u8>, bool) {
         let (mut decoder, mut out) = (Decoder::new(given.and_then(Charset::from_label), trust), Vec::new());
         for chunk in bytes.chunks(step) {
             if step % 2 == 1 && (decoder.is_transparent() || decoder.passes_ascii() && chunk.is_ascii()) {
-                decoder.skip(chunk.len());
+                decoder.skip(chunk.len() as u64);
                 out.extend_from_slice(chunk);
             } else {
                 decoder.push(chunk, false, &mut out);

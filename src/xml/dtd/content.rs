@@ -7,8 +7,8 @@ use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::Resolver;
 use super::lexical::{self, MAX_NESTING, Reference};
-use super::{Resolver, Resource};
 use crate::xml::chars::{is_blank, is_qname, name_len, predefined, skip_space};
 use crate::xml::entities::{Definition, Entities, EntityError};
 
@@ -84,7 +84,7 @@ impl<'a> Values<'a> {
 
     /// The value of `source`, whose line ends are already normalised.
     pub(crate) fn value(&mut self, source: &str) -> Expanded<&str> {
-        let start: usize = self.output.text.len();
+        let start = self.output.text.len();
         if let Err(error) = self.append(source) {
             self.output.open.clear();
             return Err(error);
@@ -97,7 +97,7 @@ impl<'a> Values<'a> {
         while let Some(at) = source.find(['&', '<', '\t', '\n', '\r']) {
             self.output.text.push_str(&source[..at]);
             source = &source[at..];
-            let (reference, len): (Reference<'_>, usize) = match source.as_bytes()[0] {
+            let (reference, len) = match source.as_bytes()[0] {
                 b'&' => lexical::reference(source).map_err(|message| self.output.broken(&message))?,
                 b'<' => return Err(self.output.broken("`<` may not stand in an attribute value")),
                 _ => (Reference::Character(' '), 1),
@@ -117,7 +117,7 @@ impl<'a> Values<'a> {
             self.output.text.push(c);
             return Ok(());
         }
-        let hidden: bool = self.internal_only && self.entities.is_external_declaration(name);
+        let hidden = self.internal_only && self.entities.is_external_declaration(name);
         match self.entities.definition(name).filter(|_| !hidden) {
             None => {
                 self.undeclared.get_or_insert_with(|| name.to_owned());
@@ -144,10 +144,9 @@ pub(crate) struct Source<'a> {
 
 impl<'a> Source<'a> {
     pub(crate) fn of(name: &str, entities: &'a Entities, resolver: &'a dyn Resolver) -> Expanded<String> {
-        let mut source: Self =
-            Self { entities, resolver, output: Output::new(entities), values: Values::new(entities) };
+        let mut source = Self { entities, resolver, output: Output::new(entities), values: Values::new(entities) };
         source.entity(name)?;
-        let mut text: String = source.output.text;
+        let mut text = source.output.text;
         // It must not make `]]>` with the text after the reference.
         if text.ends_with(']') {
             text.replace_range(text.len() - 1.., "&#93;");
@@ -168,12 +167,12 @@ impl<'a> Source<'a> {
             }
             Some(Definition::Internal(text)) => self.content(text)?,
             Some(Definition::External(id)) => {
-                let resource: Resource = id.load(self.resolver).map_err(EntityError::Unread)?;
+                let resource = id.load(self.resolver).map_err(EntityError::Unread)?;
                 if resource.text.len() > self.output.limit {
                     return Err(EntityError::TooLarge);
                 }
-                let text: &str = &lexical::normalise_line_ends(&resource.text);
-                let at: usize = lexical::external_start(text).map_err(|(_, message)| self.output.broken(&message))?;
+                let text = &lexical::normalise_line_ends(&resource.text);
+                let at = lexical::external_start(text).map_err(|(_, message)| self.output.broken(&message))?;
                 self.content(&text[at..])?;
             }
         }
@@ -184,7 +183,7 @@ impl<'a> Source<'a> {
     fn content(&mut self, mut text: &str) -> Expanded<()> {
         let mut open: Vec<&str> = Vec::new();
         while !text.is_empty() {
-            let len: usize = match text.as_bytes() {
+            let len = match text.as_bytes() {
                 [b'&', ..] => self.reference(text)?,
                 [b'<', b'!', b'-', b'-', ..] => self.copy(text, lexical::comment_len(text))?,
                 [b'<', b'?', ..] => self.copy(text, lexical::instruction_len(text))?,
@@ -199,7 +198,7 @@ impl<'a> Source<'a> {
     }
 
     fn copy(&mut self, text: &str, len: Result<usize, String>) -> Expanded<usize> {
-        let len: usize = len.map_err(|message| self.output.broken(&message))?;
+        let len = len.map_err(|message| self.output.broken(&message))?;
         self.output.text.push_str(&text[..len]);
         Ok(len)
     }
@@ -212,12 +211,12 @@ impl<'a> Source<'a> {
     }
 
     fn characters(&mut self, text: &str) -> Expanded<usize> {
-        let run: &str = &text[..memchr::memchr2(b'<', b'&', text.as_bytes()).unwrap_or(text.len())];
+        let run = &text[..memchr::memchr2(b'<', b'&', text.as_bytes()).unwrap_or(text.len())];
         if run.contains("]]>") {
             return Err(self.output.broken("`]]>` may not stand in text"));
         }
         // White space may be all that its parent allows, and written as a reference it would not count as such.
-        let blank: bool = is_blank(run.as_bytes());
+        let blank = is_blank(run.as_bytes());
         for (at, c) in run.char_indices() {
             match c {
                 '\r' if !blank => self.output.text.push_str("&#13;"),
@@ -230,19 +229,19 @@ impl<'a> Source<'a> {
     }
 
     fn cdata(&mut self, text: &str) -> Expanded<usize> {
-        let len: usize = text.find("]]>").ok_or_else(|| self.output.broken("a CDATA section is not closed"))? + 3;
+        let len = text.find("]]>").ok_or_else(|| self.output.broken("a CDATA section is not closed"))? + 3;
         self.output.text.push_str(&text[..len].replace('\r', "]]>&#13;<![CDATA["));
         Ok(len)
     }
 
     fn start_tag<'t>(&mut self, text: &'t str, open: &mut Vec<&'t str>) -> Expanded<usize> {
-        let bytes: &[u8] = text.as_bytes();
-        let element: &str = qname(&text[1..]).ok_or_else(|| self.output.broken("`<` does not start a tag"))?;
+        let bytes = text.as_bytes();
+        let element = qname(&text[1..]).ok_or_else(|| self.output.broken("`<` does not start a tag"))?;
         let mut seen: FxHashSet<&str> = FxHashSet::default();
         let mut copied: usize = 0;
-        let mut end: usize = 1 + element.len();
+        let mut end = 1 + element.len();
         loop {
-            let at: usize = skip_space(bytes, end);
+            let at = skip_space(bytes, end);
             if let Some(close) = [">", "/>"].into_iter().find(|close| text[at..].starts_with(close)) {
                 open.extend((close == ">").then_some(element));
                 self.output.text.push_str(&text[copied..at + close.len()]);
@@ -261,7 +260,7 @@ impl<'a> Source<'a> {
     }
 
     fn attribute_value(&mut self, source: &str) -> Expanded<()> {
-        let value: &str = self.values.value(source).map_err(|error| match error {
+        let value = self.values.value(source).map_err(|error| match error {
             EntityError::Broken(message) => self.output.broken(&message),
             other => other,
         })?;
@@ -290,15 +289,15 @@ fn qname(text: &str) -> Option<&str> {
 
 /// The name of the attribute at `at`, and the place of its value.
 fn attribute(text: &str, at: usize) -> Option<(&str, Range<usize>)> {
-    let name: &str = qname(&text[at..])?;
-    let equals: usize = skip_space(text.as_bytes(), at + name.len());
-    let open: usize = text[equals..].starts_with('=').then(|| skip_space(text.as_bytes(), equals + 1))?;
+    let name = qname(&text[at..])?;
+    let equals = skip_space(text.as_bytes(), at + name.len());
+    let open = text[equals..].starts_with('=').then(|| skip_space(text.as_bytes(), equals + 1))?;
     Some((name, open + 1..open + 1 + lexical::quoted(&text[open..])?.len()))
 }
 
 fn end_tag_len(text: &str, open: Option<&str>) -> Result<usize, String> {
-    let name: &str = qname(&text[2..]).ok_or("`</` does not start an end tag")?;
-    let end: usize = skip_space(text.as_bytes(), 2 + name.len());
+    let name = qname(&text[2..]).ok_or("`</` does not start an end tag")?;
+    let end = skip_space(text.as_bytes(), 2 + name.len());
     match open {
         _ if !text[end..].starts_with('>') => Err(format!("the tag </{name}> is not well-formed")),
         Some(open) if open == name => Ok(end + 1),

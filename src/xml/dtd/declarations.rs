@@ -39,7 +39,7 @@ impl Parser<'_> {
             return Err(self.expected("`>`"));
         }
         if !self.eat(">") {
-            let end: usize = self.frame.text[..self.frame.at].trim_ascii_end().len();
+            let end = self.frame.text[..self.frame.at].trim_ascii_end().len();
             self.mend(end..end, ">", "a declaration in the DOCTYPE is not closed".to_owned());
         }
         if self.frame.serial != serial {
@@ -50,14 +50,14 @@ impl Parser<'_> {
 
     pub(super) fn element_declaration(&mut self, serial: usize) -> Parsed<()> {
         self.required_space()?;
-        let name: Box<str> = self.token(ELEMENT_NAME, is_qname)?;
+        let name = self.token(ELEMENT_NAME, is_qname)?;
         self.required_space()?;
-        let content: Content = if self.keyword("EMPTY") {
+        let content = if self.keyword("EMPTY") {
             Content::Empty
         } else if self.keyword("ANY") {
             Content::Any
         } else if self.eat("(") {
-            let opened: usize = self.frame.serial;
+            let opened = self.frame.serial;
             self.space()?;
             if self.keyword("#PCDATA") { self.mixed(opened)? } else { Content::Children(self.group(opened, 1)?) }
         } else {
@@ -99,8 +99,8 @@ impl Parser<'_> {
         if depth > MAX_GROUP_DEPTH {
             return Err(Fault::Limit(format!("a content model nests more than {MAX_GROUP_DEPTH} deep")));
         }
-        let mut parts: Vec<Particle> = vec![self.particle(depth)?];
-        let is_choice: bool = self.peek() == Some(b'|');
+        let mut parts = vec![self.particle(depth)?];
+        let is_choice = self.peek() == Some(b'|');
         while self.eat(if is_choice { "|" } else { "," }) {
             parts.push(self.particle(depth)?);
         }
@@ -111,11 +111,11 @@ impl Parser<'_> {
     /// Production 48, with the space around it.
     fn particle(&mut self, depth: usize) -> Parsed<Particle> {
         self.space()?;
-        let particle: Particle = if self.eat("(") {
+        let particle = if self.eat("(") {
             self.charge(0)?;
             self.group(self.frame.serial, depth + 1)?
         } else {
-            let name: Box<str> = self.token(ELEMENT_NAME, is_qname)?;
+            let name = self.token(ELEMENT_NAME, is_qname)?;
             self.counted(Term::Name(name))
         };
         self.space()?;
@@ -123,29 +123,29 @@ impl Parser<'_> {
     }
 
     fn counted(&mut self, term: Term) -> Particle {
-        let optional: bool = matches!(self.peek(), Some(b'?' | b'*'));
-        let repeated: bool = matches!(self.peek(), Some(b'+' | b'*'));
+        let optional = matches!(self.peek(), Some(b'?' | b'*'));
+        let repeated = matches!(self.peek(), Some(b'+' | b'*'));
         self.frame.at += usize::from(optional || repeated);
         Particle { term, optional, repeated }
     }
 
     pub(super) fn attribute_list_declaration(&mut self, serial: usize) -> Parsed<()> {
         self.required_space()?;
-        let element: Box<str> = self.token(ELEMENT_NAME, is_qname)?;
+        let element = self.token(ELEMENT_NAME, is_qname)?;
         let mut attributes: Vec<Attribute> = Vec::new();
         loop {
-            let separated: bool = self.space()?;
+            let separated = self.space()?;
             if self.at_end() {
                 break;
             }
             if !separated {
                 self.missing(" ", "a space")?;
             }
-            let name: Box<str> = self.token("an attribute name or `>`", is_qname)?;
+            let name = self.token("an attribute name or `>`", is_qname)?;
             self.required_space()?;
-            let kind: AttributeKind = self.attribute_kind()?;
+            let kind = self.attribute_kind()?;
             self.required_space()?;
-            let presence: Presence = self.presence(&kind)?;
+            let presence = self.presence(&kind)?;
             attributes.push(Attribute { name, kind, presence });
         }
         self.end(serial)?;
@@ -195,12 +195,12 @@ impl Parser<'_> {
         if self.keyword("#IMPLIED") {
             return Ok(Presence::Implied);
         }
-        let fixed: bool = self.keyword("#FIXED");
+        let fixed = self.keyword("#FIXED");
         if fixed {
             self.required_space()?;
         }
-        let source: String = self.literal(if fixed { "a value" } else { "#REQUIRED, #IMPLIED or a value" })?;
-        let mut value: String = self.default_value(&source)?;
+        let source = self.literal(if fixed { "a value" } else { "#REQUIRED, #IMPLIED or a value" })?;
+        let mut value = self.default_value(&source)?;
         if *kind != AttributeKind::Text {
             value = value.split(' ').filter(|item| !item.is_empty()).collect::<Vec<_>>().join(" ");
         }
@@ -208,18 +208,18 @@ impl Parser<'_> {
     }
 
     fn default_value(&mut self, source: &str) -> Parsed<String> {
-        let strict: bool = self.strict_entities && self.in_doctype();
-        let mut values: Values<'_> = Values::new(&self.dtd.entities);
+        let strict = self.strict_entities && self.in_doctype();
+        let mut values = Values::new(&self.dtd.entities);
         values.internal_only = strict;
-        let value: Result<String, EntityError> = values.value(source).map(str::to_owned);
-        let (work, undeclared): (usize, Option<String>) = (values.work(), values.undeclared);
+        let value = values.value(source).map(str::to_owned);
+        let (work, undeclared) = (values.work(), values.undeclared);
         self.charge(work)?;
-        let value: String = value.map_err(|error| match error {
+        let value = value.map_err(|error| match error {
             EntityError::TooLarge | EntityError::TooDeep => Fault::Limit(error.to_string()),
             _ => Fault::Syntax(error.to_string()),
         })?;
         if let Some(name) = undeclared {
-            let message: String = format!("a default value refers to &{name};, which is not declared before it");
+            let message = format!("a default value refers to &{name};, which is not declared before it");
             if strict {
                 self.refused_undeclared = true;
                 return Err(message.into());
@@ -232,22 +232,22 @@ impl Parser<'_> {
     }
 
     pub(super) fn entity_declaration(&mut self, serial: usize) -> Parsed<()> {
-        let base: Arc<str> = self.frame.location.clone();
+        let base = self.frame.location.clone();
         self.required_space()?;
-        let is_parameter: bool = self.eat("%");
+        let is_parameter = self.eat("%");
         if is_parameter {
             self.required_space()?;
         }
-        let name: Box<str> = self.token("an entity name without a colon", is_ncname)?;
+        let name = self.token("an entity name without a colon", is_ncname)?;
         self.required_space()?;
         let mut notation: Option<Box<str>> = None;
-        let definition: Definition = if matches!(self.peek(), Some(b'"' | b'\'')) {
-            let source: String = self.literal("a value")?;
-            let mut text: String = String::with_capacity(source.len());
+        let definition = if matches!(self.peek(), Some(b'"' | b'\'')) {
+            let source = self.literal("a value")?;
+            let mut text = String::with_capacity(source.len());
             self.replacement_text(&source, &mut text)?;
             Definition::Internal(text.into())
         } else {
-            let id: ExternalId = self.external_id(base)?;
+            let id = self.external_id(base)?;
             notation = if is_parameter { None } else { self.data_notation()? };
             if notation.is_some() { Definition::Unparsed } else { Definition::External(Arc::new(id)) }
         };
@@ -268,7 +268,7 @@ impl Parser<'_> {
 
     /// Production 76, `NDataDecl`, if one comes next.
     fn data_notation(&mut self) -> Parsed<Option<Box<str>>> {
-        let separated: bool = self.space()?;
+        let separated = self.space()?;
         if !matches!(self.peek(), Some(b'N' | b'n')) {
             return Ok(None);
         }
@@ -288,7 +288,7 @@ impl Parser<'_> {
             text.push_str(&source[..at]);
             source = &source[at..];
             if source.starts_with('&') {
-                let (reference, len): (Reference<'_>, usize) = lexical::reference(source)?;
+                let (reference, len) = lexical::reference(source)?;
                 match reference {
                     Reference::Character(c) => text.push(c),
                     Reference::Entity(_) => text.push_str(&source[..len]),
@@ -296,13 +296,12 @@ impl Parser<'_> {
                 source = &source[len..];
                 continue;
             }
-            let name: &str =
-                lexical::referenced_name(source).ok_or_else(|| "`%` does not start a reference".to_owned())?;
+            let name = lexical::referenced_name(source).ok_or_else(|| "`%` does not start a reference".to_owned())?;
             source = &source[name.len() + 2..];
-            let depth: usize = self.outer.len();
+            let depth = self.outer.len();
             self.enter_within(name)?;
             if self.outer.len() > depth {
-                let inner: Arc<str> = self.frame.text.clone();
+                let inner = self.frame.text.clone();
                 self.replacement_text(&inner[self.frame.at..], text)?;
                 self.leave();
             }
@@ -313,7 +312,7 @@ impl Parser<'_> {
 
     /// Production 75, `ExternalID`.
     pub(super) fn external_id(&mut self, base: Arc<str>) -> Parsed<ExternalId> {
-        let public: Option<String> = self.public_id()?;
+        let public = self.public_id()?;
         self.required_space()?;
         Ok(ExternalId { public, system: self.literal("a system identifier")?, base })
     }
@@ -327,7 +326,7 @@ impl Parser<'_> {
             return Err(self.expected("SYSTEM or PUBLIC"));
         }
         self.required_space()?;
-        let id: String = self.literal("a public identifier")?;
+        let id = self.literal("a public identifier")?;
         match id.chars().find(|&c| !c.is_ascii_alphanumeric() && !" \r\n-'()+,./:=?;!*#@$_%".contains(c)) {
             Some(c) => Err(format!("a public identifier may not hold {c:?}").into()),
             None => Ok(Some(id.split_ascii_whitespace().collect::<Vec<_>>().join(" "))),
@@ -336,10 +335,10 @@ impl Parser<'_> {
 
     pub(super) fn notation_declaration(&mut self, serial: usize) -> Parsed<()> {
         self.required_space()?;
-        let name: Box<str> = self.token(NOTATION_NAME, is_ncname)?;
+        let name = self.token(NOTATION_NAME, is_ncname)?;
         self.required_space()?;
-        let is_public: bool = self.public_id()?.is_some();
-        let separated: bool = self.space()?;
+        let is_public = self.public_id()?.is_some();
+        let separated = self.space()?;
         if !(is_public && self.at_end()) {
             if !separated {
                 self.missing(" ", "a space")?;

@@ -70,13 +70,13 @@ pub(crate) fn parse_doctype(
     resolver: &dyn Resolver,
 ) -> Result<Doctype, DtdError> {
     let removed = |message: &str| -> Doctype {
-        let removal: Mend = Mend { range: 0..bytes.len(), insert: String::new(), message: message.to_owned() };
+        let removal = Mend { range: 0..bytes.len(), insert: String::new(), message: message.to_owned() };
         Doctype { strict_entities: true, mends: vec![removal], ..Doctype::default() }
     };
     let Some(cleaned) = Cleaned::new(bytes) else { return Ok(removed(TOO_BROKEN)) };
-    let mut hindsight: Hindsight = Hindsight::default();
+    let mut hindsight = Hindsight::default();
     for _ in 0..MAX_READINGS {
-        let mut parser: Parser<'_> = Parser::new(cleaned.text.clone(), base, resolver);
+        let mut parser = Parser::new(cleaned.text.clone(), base, resolver);
         parser.standalone = standalone;
         match parser.doctype(read_external_subset, &hindsight) {
             Ok(doctype) => return Ok(cleaned.restore(doctype)),
@@ -94,15 +94,14 @@ pub(crate) fn parse_doctype(
 
 impl Parser<'_> {
     fn doctype(mut self, read_external_subset: bool, hindsight: &Hindsight) -> Result<Doctype, Setback> {
-        let name: Range<usize> =
-            self.root_name().map_err(|_| Setback::Hopeless("the DOCTYPE names no root element"))?;
-        let external: Option<(Range<usize>, ExternalId)> = self.header();
+        let name = self.root_name().map_err(|_| Setback::Hopeless("the DOCTYPE names no root element"))?;
+        let external = self.header();
         self.strict_entities = self.standalone || !(external.is_some() || hindsight.has_references);
-        let unopened: bool = self.rest().starts_with("<!");
+        let unopened = self.rest().starts_with("<!");
         if unopened {
             self.mend(self.frame.at..self.frame.at, "[", "the internal subset of the DOCTYPE lacks its `[`".to_owned());
         }
-        let has_references: bool = (unopened || self.eat("[")) && self.internal_subset(hindsight)?;
+        let has_references = (unopened || self.eat("[")) && self.internal_subset(hindsight)?;
         if has_references && self.strict_entities && !self.standalone && self.refused_undeclared {
             return Err(Setback::TooStrict);
         }
@@ -117,7 +116,7 @@ impl Parser<'_> {
                 Err(fault) => return Err(Setback::Error(self.error(fault))),
             }
         }
-        let complete: bool = self.unread.is_none() && (read_external_subset || external.is_none());
+        let complete = self.unread.is_none() && (read_external_subset || external.is_none());
         let (external_id, id): (Option<Range<usize>>, Option<ExternalId>) = external.unzip();
         Ok(Doctype {
             name,
@@ -135,7 +134,7 @@ impl Parser<'_> {
             return Err(self.expected("<!DOCTYPE"));
         }
         self.required_space()?;
-        let start: usize = self.frame.at;
+        let start = self.frame.at;
         self.token("the name of the root element", chars::is_qname)?;
         Ok(start..self.frame.at)
     }
@@ -143,19 +142,19 @@ impl Parser<'_> {
     /// Reads the external identifier, if there is a sound one, and moves to the internal subset or the final `>`.
     fn header(&mut self) -> Option<(Range<usize>, ExternalId)> {
         self.literal_space();
-        let (start, mends): (usize, usize) = (self.frame.at, self.mends.len());
-        let id: Option<ExternalId> = self.external_id(self.frame.location.clone()).ok();
+        let (start, mends) = (self.frame.at, self.mends.len());
+        let id = self.external_id(self.frame.location.clone()).ok();
         if id.is_none() {
             self.frame.at = start;
             self.mends.truncate(mends);
         }
-        let range: Range<usize> = start..self.frame.at;
+        let range = start..self.frame.at;
         self.literal_space();
-        let rest: &str = self.rest();
-        let subset: Option<usize> = [rest.find('['), rest.find("<!")].into_iter().flatten().min();
-        let junk: usize = subset.unwrap_or(rest.strip_suffix('>').unwrap_or(rest).len());
+        let rest = self.rest();
+        let subset = [rest.find('['), rest.find("<!")].into_iter().flatten().min();
+        let junk = subset.unwrap_or(rest.strip_suffix('>').unwrap_or(rest).len());
         if junk > 0 {
-            let message: String = "the external identifier of the DOCTYPE is broken or followed by junk".to_owned();
+            let message = "the external identifier of the DOCTYPE is broken or followed by junk".to_owned();
             self.mend(self.frame.at..self.frame.at + junk, "", message);
             self.frame.at += junk;
         }
@@ -164,11 +163,11 @@ impl Parser<'_> {
 
     /// Reads up to and over the `]`, and tells whether there were references to parameter entities.
     fn internal_subset(&mut self, hindsight: &Hindsight) -> Result<bool, Setback> {
-        let mut has_references: bool = false;
+        let mut has_references = false;
         let mut drops: usize = 0;
         loop {
             self.literal_space();
-            let start: usize = self.frame.at;
+            let start = self.frame.at;
             if self.rest().strip_prefix(']').is_some_and(|rest| matches!(rest.trim_ascii_start(), "" | ">")) {
                 self.frame.at += 1;
                 return Ok(has_references);
@@ -187,7 +186,7 @@ impl Parser<'_> {
                 }
                 continue;
             }
-            let (mends, violations): (usize, usize) = (self.mends.len(), self.dtd.violations.len());
+            let (mends, violations) = (self.mends.len(), self.dtd.violations.len());
             match self.markup() {
                 Ok(()) => {}
                 Err(Fault::Syntax(_)) if drops == MAX_DROPS => {
@@ -205,9 +204,9 @@ impl Parser<'_> {
     }
 
     fn drop_item(&mut self, start: usize, reason: &str) {
-        let bytes: &[u8] = self.frame.text.as_bytes();
-        let end: usize = item_end(bytes, start);
-        let is_junk: bool = bytes[start] != b'<';
+        let bytes = self.frame.text.as_bytes();
+        let end = item_end(bytes, start);
+        let is_junk = bytes[start] != b'<';
         self.frame.at = end;
         // Words of junk in a row are one fault.
         match self.mends.last_mut() {
@@ -223,7 +222,7 @@ impl Parser<'_> {
             Ok(()) => {}
             Err(Fault::Unread(error)) => self.give_up_on(error),
             Err(Fault::Syntax(reason)) if !self.frame.external => {
-                let message: String = format!("%{name}; cannot be used in the DOCTYPE: {reason}");
+                let message = format!("%{name}; cannot be used in the DOCTYPE: {reason}");
                 return Err(Setback::Reference(Mend { range: reference, insert: String::new(), message }));
             }
             Err(fault) => return Err(Setback::Error(self.error(fault))),
@@ -249,14 +248,14 @@ struct Cleaned {
 
 impl Cleaned {
     fn new(bytes: &[u8]) -> Option<Self> {
-        let mut text: String = String::with_capacity(bytes.len());
+        let mut text = String::with_capacity(bytes.len());
         let mut mends: Vec<(usize, Mend)> = Vec::new();
         let mut at: usize = 0;
         while at < bytes.len() {
-            let found: Option<char> = chars::first_char(&bytes[at..]);
-            let range: Range<usize> = at..at + found.map_or(1, char::len_utf8);
+            let found = chars::first_char(&bytes[at..]);
+            let range = at..at + found.map_or(1, char::len_utf8);
             at = range.end;
-            let (insert, message): (String, &str) = match found {
+            let (insert, message) = match found {
                 Some(c) if chars::is_char(c) => {
                     text.push(c);
                     continue;
@@ -278,7 +277,7 @@ impl Cleaned {
 
     /// The offset in the original bytes that answers to `at`, after any characters that were dropped there.
     fn original(&self, at: usize) -> usize {
-        let before: &[(usize, Mend)] = &self.mends[..self.mends.partition_point(|(end, _)| *end <= at)];
+        let before = &self.mends[..self.mends.partition_point(|(end, _)| *end <= at)];
         before.last().map_or(at, |(end, mend)| mend.range.end + (at - end))
     }
 

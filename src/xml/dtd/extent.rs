@@ -35,7 +35,7 @@ struct Extent<'a> {
 impl Extent<'_> {
     /// The byte at `at`, or `Some(None)` past the end of the input.
     fn byte(&self, at: usize) -> Option<Option<u8>> {
-        let byte: Option<u8> = self.bytes.get(at).copied();
+        let byte = self.bytes.get(at).copied();
         (byte.is_some() || self.last).then_some(byte)
     }
 
@@ -69,9 +69,9 @@ impl Extent<'_> {
     }
 
     fn doctype(&mut self) -> Option<usize> {
-        let mut end: usize = "<!DOCTYPE".len();
+        let mut end = "<!DOCTYPE".len();
         loop {
-            let at: usize = skip_space(self.bytes, end);
+            let at = skip_space(self.bytes, end);
             end = match self.byte(at)? {
                 None => return Some(end.min(self.bytes.len())),
                 Some(b'>') => return Some(at + 1),
@@ -86,7 +86,7 @@ impl Extent<'_> {
 
     fn subset(&mut self, mut end: usize) -> Option<usize> {
         while self.unclosed < MAX_UNCLOSED {
-            let at: usize = skip_space(self.bytes, end);
+            let at = skip_space(self.bytes, end);
             match self.byte(at)? {
                 None => break,
                 Some(b'<') if self.is_tag(at)? => break,
@@ -112,7 +112,7 @@ impl Extent<'_> {
 
     fn item(&mut self, at: usize) -> Option<usize> {
         if self.byte(at)? != Some(b'<') {
-            let mut end: usize = at + 1;
+            let mut end = at + 1;
             while self.byte(end)?.is_some_and(|byte| !is_space(byte) && !matches!(byte, b'<' | b']' | b'%')) {
                 end += 1;
             }
@@ -130,7 +130,7 @@ impl Extent<'_> {
                 self.unclosed += 1;
             }
         }
-        let mut end: usize = at + 1;
+        let mut end = at + 1;
         loop {
             end = match self.byte(end)? {
                 None | Some(b'<' | b']') => return Some(end),
@@ -144,8 +144,8 @@ impl Extent<'_> {
     /// The end of the literal that opens at `at`, or just of its quote if that seems to have no partner.
     fn literal(&mut self, at: usize, quote: u8, reach: usize) -> Option<usize> {
         // A literal that has run on into other markup holds the end of one thing and then the start of another.
-        let mut ended: bool = false;
-        let mut next: usize = at + 1;
+        let mut ended = false;
+        let mut next = at + 1;
         loop {
             match self.byte(next)? {
                 None => return Some(at + 1),
@@ -157,8 +157,8 @@ impl Extent<'_> {
         }
         // So may a sound one, but then it is the last of its declaration.
         let Some(close) = self.find(next, &[quote], reach)? else { return Some(at + 1) };
-        let after: usize = skip_space(self.bytes, close + 1);
-        let sound: bool = matches!(self.byte(after)?, Some(b'>' | b'[' | b']'))
+        let after = skip_space(self.bytes, close + 1);
+        let sound = matches!(self.byte(after)?, Some(b'>' | b'[' | b']'))
             || (after > close + 1 && (self.has(after, b"NDATA")? || self.has(after, b"<!")?));
         Some(if sound { close + 1 } else { at + 1 })
     }

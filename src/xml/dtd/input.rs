@@ -47,9 +47,9 @@ pub(super) struct Place {
 
 impl Place {
     pub(super) fn problem(&self, message: String) -> Problem {
-        let mut tracker: Tracker = Tracker::default();
+        let mut tracker = Tracker::default();
         tracker.advance(&self.text.as_bytes()[..self.at]);
-        let (line, column): (u64, u64) = (tracker.position.line, tracker.position.column);
+        let (line, column) = (tracker.position.line, tracker.position.column);
         Problem { message, location: self.location.to_string(), line, column }
     }
 }
@@ -103,7 +103,7 @@ pub(super) struct Parser<'a> {
 
 impl<'a> Parser<'a> {
     pub(super) fn new(doctype: Arc<str>, base: &str, resolver: &'a dyn Resolver) -> Self {
-        let frame: Frame = Frame {
+        let frame = Frame {
             text: doctype,
             at: 0,
             serial: 0,
@@ -152,7 +152,7 @@ impl<'a> Parser<'a> {
     }
 
     pub(super) fn place(&self) -> Place {
-        let file: &Frame = self.outer.iter().chain([&self.frame]).rfind(|frame| frame.is_file).unwrap_or(&self.frame);
+        let file = self.outer.iter().chain([&self.frame]).rfind(|frame| frame.is_file).unwrap_or(&self.frame);
         Place { text: file.text.clone(), at: file.at, location: file.location.clone() }
     }
 
@@ -184,7 +184,7 @@ impl<'a> Parser<'a> {
     }
 
     pub(super) fn charge(&mut self, bytes: usize) -> Parsed<()> {
-        let left: Option<usize> = self.budget.checked_sub(bytes + ITEM_COST);
+        let left = self.budget.checked_sub(bytes + ITEM_COST);
         self.budget = left.ok_or_else(|| Fault::Limit(format!("the DTD expands to more than {} MiB", BUDGET >> 20)))?;
         Ok(())
     }
@@ -195,7 +195,7 @@ impl<'a> Parser<'a> {
         }
         self.charge(text.len())?;
         self.serials += 1;
-        let frame: Frame = Frame {
+        let frame = Frame {
             text,
             at: 0,
             serial: self.serials,
@@ -216,7 +216,7 @@ impl<'a> Parser<'a> {
         self.frame.location = resource.location.as_str().into();
         self.frame.is_file = true;
         self.frame.external = true;
-        let start: Result<usize, (usize, String)> = lexical::external_start(&self.frame.text);
+        let start = lexical::external_start(&self.frame.text);
         let (Ok(at) | Err((at, _))) = start;
         self.frame.at = at;
         start.map(drop).map_err(|(_, message)| Fault::Syntax(message))
@@ -227,7 +227,7 @@ impl<'a> Parser<'a> {
         if let Some(error) = &self.unread {
             return Err(Fault::Unread(error.clone()));
         }
-        let resource: Resource = id.load(self.resolver).map_err(Fault::Unread)?;
+        let resource = id.load(self.resolver).map_err(Fault::Unread)?;
         self.enter_file(&resource, entity, whole)
     }
 
@@ -237,7 +237,7 @@ impl<'a> Parser<'a> {
             return Err(format!("%{name}; refers to itself").into());
         }
         let Some(parameter) = self.parameters.get(name).cloned() else {
-            let message: String = format!("the parameter entity %{name}; is not declared");
+            let message = format!("the parameter entity %{name}; is not declared");
             if self.unread.is_none() {
                 if self.standalone && self.in_doctype() {
                     return Err(message.into());
@@ -263,7 +263,7 @@ impl<'a> Parser<'a> {
 
     /// Steps over the reference to a parameter entity that comes next, if one does, and gives its name.
     pub(super) fn parameter_reference(&mut self) -> Option<String> {
-        let name: String = (self.peek() == Some(b'%')).then(|| lexical::referenced_name(self.rest()))??.to_owned();
+        let name = (self.peek() == Some(b'%')).then(|| lexical::referenced_name(self.rest()))??.to_owned();
         self.frame.at += name.len() + 2;
         Some(name)
     }
@@ -278,14 +278,14 @@ impl<'a> Parser<'a> {
 
     /// Skips the white space written here, and tells whether there was any.
     pub(super) fn literal_space(&mut self) -> bool {
-        let start: usize = self.frame.at;
+        let start = self.frame.at;
         self.frame.at = chars::skip_space(self.frame.text.as_bytes(), start);
         self.frame.at > start
     }
 
     /// Moves to the next token of a declaration, and tells whether anything separates it from the last.
     pub(super) fn space(&mut self) -> Parsed<bool> {
-        let mut separated: bool = false;
+        let mut separated = false;
         loop {
             separated |= self.literal_space();
             if let Some(name) = self.parameter_reference() {
@@ -313,7 +313,7 @@ impl<'a> Parser<'a> {
     }
 
     pub(super) fn eat(&mut self, token: &str) -> bool {
-        let found: bool = self.rest().starts_with(token);
+        let found = self.rest().starts_with(token);
         if found {
             self.frame.at += token.len();
         }
@@ -325,10 +325,10 @@ impl<'a> Parser<'a> {
         if self.eat(word) {
             return true;
         }
-        let found: bool =
+        let found =
             self.in_doctype() && self.rest().get(..word.len()).is_some_and(|text| text.eq_ignore_ascii_case(word));
         if found {
-            let start: usize = self.frame.at;
+            let start = self.frame.at;
             self.frame.at += word.len();
             self.mend(start..self.frame.at, word, format!("`{word}` must be written in capitals"));
         }
@@ -337,7 +337,7 @@ impl<'a> Parser<'a> {
 
     /// The run of name characters that comes next, if it has the right shape.
     pub(super) fn token(&mut self, what: &str, shaped: fn(&str) -> bool) -> Parsed<Box<str>> {
-        let token: &str = &self.rest()[..chars::nmtoken_len(self.rest().as_bytes())];
+        let token = &self.rest()[..chars::nmtoken_len(self.rest().as_bytes())];
         if !shaped(token) {
             return Err(self.expected(what));
         }
@@ -349,9 +349,9 @@ impl<'a> Parser<'a> {
 
     /// The text between the quotes that come next.
     pub(super) fn literal(&mut self, what: &str) -> Parsed<String> {
-        let source: &str = lexical::quoted(self.rest()).ok_or_else(|| self.expected(&format!("{what} in quotes")))?;
+        let source = lexical::quoted(self.rest()).ok_or_else(|| self.expected(&format!("{what} in quotes")))?;
         // The DOCTYPE keeps its line ends so that its offsets hold. Any other CR comes from a character reference.
-        let text: String =
+        let text =
             if self.in_doctype() { lexical::normalise_line_ends(source).into_owned() } else { source.to_owned() };
         self.frame.at += source.len() + 2;
         Ok(text)

@@ -15,15 +15,15 @@ pub(crate) enum Reference<'a> {
 
 /// The reference that `text` starts with, at its `&`, and its length.
 pub(crate) fn reference(text: &str) -> Result<(Reference<'_>, usize), String> {
-    let (start, radix): (usize, u32) = match text.as_bytes() {
+    let (start, radix) = match text.as_bytes() {
         [_, b'#', b'x', ..] => (3, 16),
         [_, b'#', ..] => (2, 10),
         _ => {
-            let name: &str = referenced_name(text).ok_or("`&` does not start a reference")?;
+            let name = referenced_name(text).ok_or("`&` does not start a reference")?;
             return Ok((Reference::Entity(name), name.len() + 2));
         }
     };
-    let end: usize = start + text[start..].bytes().take_while(|&byte| char::from(byte).is_digit(radix)).count();
+    let end = start + text[start..].bytes().take_while(|&byte| char::from(byte).is_digit(radix)).count();
     if end == start || !text[end..].starts_with(';') {
         return Err("`&#` does not start a character reference".to_owned());
     }
@@ -35,8 +35,8 @@ pub(crate) fn reference(text: &str) -> Result<(Reference<'_>, usize), String> {
 
 /// The name in the `&name;` or `%name;` that `text` starts with.
 pub(crate) fn referenced_name(text: &str) -> Option<&str> {
-    let rest: &str = text.get(1..)?;
-    let (name, after): (&str, &str) = rest.split_at(name_len(rest.as_bytes()));
+    let rest = text.get(1..)?;
+    let (name, after) = rest.split_at(name_len(rest.as_bytes()));
     (!name.is_empty() && after.starts_with(';') && !name.contains(':')).then_some(name)
 }
 
@@ -51,15 +51,15 @@ pub(crate) fn comment_len(text: &str) -> Result<usize, String> {
 
 /// The length of the processing instruction that `text` starts with, at its `<?`.
 pub(crate) fn instruction_len(text: &str) -> Result<usize, String> {
-    let (target, rest): (&str, &str) = text[2..].split_at(name_len(&text.as_bytes()[2..]));
+    let (target, rest) = text[2..].split_at(name_len(&text.as_bytes()[2..]));
     if target.eq_ignore_ascii_case("xml") {
         return Err("an XML declaration may only stand at the very start".to_owned());
     }
-    let separated: bool = rest.starts_with("?>") || rest.bytes().next().is_some_and(is_space);
+    let separated = rest.starts_with("?>") || rest.bytes().next().is_some_and(is_space);
     if target.is_empty() || target.contains(':') || !separated {
         return Err("a processing instruction has no proper name".to_owned());
     }
-    let data: usize = rest.find("?>").ok_or("a processing instruction is not closed")?;
+    let data = rest.find("?>").ok_or("a processing instruction is not closed")?;
     Ok(target.len() + data + 4)
 }
 
@@ -91,14 +91,13 @@ fn illegal_character(text: &str) -> Option<usize> {
 
 /// Production 77, `TextDecl`.
 fn text_declaration_len(text: &str) -> Option<usize> {
-    let bytes: &[u8] = text.as_bytes();
-    let mut at: usize = "<?xml".len();
+    let bytes = text.as_bytes();
+    let mut at = "<?xml".len();
     let mut field = |name: &str| -> Option<&str> {
-        let start: usize = skip_space(bytes, at);
-        let equals: usize =
-            (start > at && text[start..].starts_with(name)).then(|| skip_space(bytes, start + name.len()))?;
-        let open: usize = text[equals..].starts_with('=').then(|| skip_space(bytes, equals + 1))?;
-        let value: &str = quoted(&text[open..])?;
+        let start = skip_space(bytes, at);
+        let equals = (start > at && text[start..].starts_with(name)).then(|| skip_space(bytes, start + name.len()))?;
+        let open = text[equals..].starts_with('=').then(|| skip_space(bytes, equals + 1))?;
+        let value = quoted(&text[open..])?;
         at = open + value.len() + 2;
         Some(value)
     };
@@ -108,10 +107,10 @@ fn text_declaration_len(text: &str) -> Option<usize> {
             .strip_prefix("1.")
             .is_some_and(|minor| !minor.is_empty() && minor != "1" && minor.bytes().all(|byte| byte.is_ascii_digit()))
     };
-    let version: Option<&str> = field("version");
-    let label: &str = field("encoding")?;
-    let end: usize = skip_space(bytes, at);
-    let well_formed: bool = version.is_none_or(is_version)
+    let version = field("version");
+    let label = field("encoding")?;
+    let end = skip_space(bytes, at);
+    let well_formed = version.is_none_or(is_version)
         && label.starts_with(|c: char| c.is_ascii_alphabetic())
         && label.bytes().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'_' | b'-'))
         && text[end..].starts_with("?>");
@@ -120,6 +119,6 @@ fn text_declaration_len(text: &str) -> Option<usize> {
 
 /// What stands between the quote that `text` starts with and its partner.
 pub(crate) fn quoted(text: &str) -> Option<&str> {
-    let quote: u8 = text.bytes().next().filter(|quote| matches!(quote, b'"' | b'\''))?;
+    let quote = text.bytes().next().filter(|quote| matches!(quote, b'"' | b'\''))?;
     memchr::memchr(quote, &text.as_bytes()[1..]).map(|len| &text[1..=len])
 }

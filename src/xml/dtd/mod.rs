@@ -73,7 +73,7 @@ pub(crate) enum DtdError {
 
 /// Reads a DTD that stands in a file of its own.
 pub(crate) fn parse_external(resource: &Resource, resolver: &dyn Resolver) -> Result<Dtd, DtdError> {
-    let mut parser: Parser<'_> = Parser::new("".into(), &resource.location, resolver);
+    let mut parser = Parser::new("".into(), &resource.location, resolver);
     match parser.enter_file(resource, None, true).and_then(|()| parser.included_declarations()) {
         Ok(()) => Ok(parser.finish(true)),
         Err(fault) => Err(parser.error(fault)),

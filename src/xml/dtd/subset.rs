@@ -30,7 +30,7 @@ impl Parser<'_> {
 
     /// Production 29, `markupdecl`. If it fails, it has declared nothing.
     pub(super) fn markup(&mut self) -> Parsed<()> {
-        let serial: usize = self.frame.serial;
+        let serial = self.frame.serial;
         if self.rest().starts_with("<!--") {
             self.frame.at += lexical::comment_len(self.rest())?;
             Ok(())
@@ -51,9 +51,9 @@ impl Parser<'_> {
     }
 
     fn conditional_section(&mut self) -> Parsed<()> {
-        let serial: usize = self.frame.serial;
+        let serial = self.frame.serial;
         self.space()?;
-        let ignored: bool = self.eat("IGNORE");
+        let ignored = self.eat("IGNORE");
         if !ignored && !self.eat("INCLUDE") {
             return Err(self.expected("INCLUDE or IGNORE"));
         }
@@ -72,7 +72,7 @@ impl Parser<'_> {
     fn ignored_section(&mut self) -> Parsed<()> {
         let mut depth: usize = 1;
         while depth > 0 {
-            let rest: &[u8] = self.rest().as_bytes();
+            let rest = self.rest().as_bytes();
             self.frame.at += memchr::memchr2(b'<', b']', rest).unwrap_or(rest.len());
             if self.eat("<![") {
                 depth += 1;

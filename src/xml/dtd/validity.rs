@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::input::{Parsed, Parser, Place};
-use super::model::{Attribute, AttributeKind, AttributeList, Content, Dtd, Element, StandaloneLimits};
+use super::model::{Attribute, AttributeKind, Content, Dtd, Element};
 use crate::xml::chars::{is_ncname, is_nmtoken};
 
 /// Finding the line of a violation takes a pass over its file, so only this many are kept.
@@ -53,11 +53,11 @@ impl Parser<'_> {
     }
 
     pub(super) fn declare_attributes(&mut self, element: &str, attributes: Vec<Attribute>) -> Parsed<()> {
-        let mut list: AttributeList = self.dtd.attribute_lists.remove(element).unwrap_or_default();
+        let mut list = self.dtd.attribute_lists.remove(element).unwrap_or_default();
         for attribute in attributes {
             // Messages and limits copy the element's name for each attribute.
             self.charge(element.len())?;
-            let mut complaint: Option<&str> = flaw(&attribute);
+            let mut complaint = flaw(&attribute);
             if !list.index.contains_key(&attribute.name) {
                 match &attribute.kind {
                     AttributeKind::Id if list.has_id => complaint = Some("is its second of type ID"),
@@ -83,10 +83,9 @@ impl Parser<'_> {
     }
 
     fn limit_standalone(&mut self, element: &str, attribute: &Attribute) {
-        let (defaulted, tokenized): (bool, bool) =
-            (attribute.default().is_some(), attribute.kind != AttributeKind::Text);
+        let (defaulted, tokenized) = (attribute.default().is_some(), attribute.kind != AttributeKind::Text);
         if !self.in_doctype() && (defaulted || tokenized) {
-            let limits: &mut StandaloneLimits = self.dtd.limits.entry(element.into()).or_default();
+            let limits = self.dtd.limits.entry(element.into()).or_default();
             limits.defaulted.extend(defaulted.then(|| attribute.name.clone()));
             limits.normalised.extend(tokenized.then(|| attribute.name.clone()));
         }
@@ -115,8 +114,8 @@ fn flaw(attribute: &Attribute) -> Option<&'static str> {
     {
         return Some("lists a value twice");
     }
-    let value: &str = attribute.default()?;
-    let fits: bool = match &attribute.kind {
+    let value = attribute.default()?;
+    let fits = match &attribute.kind {
         AttributeKind::Text => true,
         AttributeKind::Id => return Some("is an ID, so it may have no default"),
         AttributeKind::IdRef | AttributeKind::Entity => is_ncname(value),

@@ -1,14 +1,21 @@
 //! The tolerant scanner: any bytes to tokens, each with the fixes that make it well-formed.
 //!
-//! A token is a span of the input. The scanner answers [`Starved`] rather than decide anything that more input could
+//! A token is a span of the input. The scanner answers [`Incomplete`] rather than decide anything that more input could
 //! change, so its results do not depend on how the input was cut. The one exception is where text is split when the
 //! caller takes [`Text::AsItComes`]; the fixes are the same even then.
 
+mod ahead;
+mod cdata;
+mod gap;
 mod misc;
+mod name;
+mod opener;
 mod tag;
 mod text;
+mod value;
 
 use std::borrow::Cow;
+use std::cell::Cell;
 use std::ops::Range;
 
 pub(crate) use self::text::{escape, escape_markup};
@@ -19,7 +26,7 @@ pub(crate) const MOST_FIXES: usize = 500_000;
 
 /// The scanner cannot answer until it has more input.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Starved;
+pub(crate) struct Incomplete;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -65,11 +72,69 @@ pub(crate) enum Fault {
     InstructionSyntax,
 }
 
+/// The reading that came close to the one that a fix takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Doubt {
+    /// A value without its quotes may end elsewhere.
+    ValueEnd,
+    /// A word without a value may be part of a name, or text.
+    LoneWord,
+    /// What follows the `=` after a tag's name may be something else than a name.
+    OwnValue,
+    /// The tag may be text.
+    Text,
+    /// The CDATA section may end at its first `]]>`.
+    SectionEnd,
+    /// The byte may be the first of a character that was cut.
+    CutCharacter,
+    /// The tag may be right as it stands, and another one lost.
+    LostTag,
+    /// The text may be what is left of markup.
+    Markup,
+}
+
+/// How far a fix can be trusted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Trust {
+    Sure,
+    Guess(Doubt),
+    /// It leaves something out.
+    Loss,
+    /// It takes out the marker of a merge conflict, which no output may rest on: only a person can choose a side.
+    Conflict,
+}
+
+/// What a fix writes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Replacement {
+    pub(crate) text: Cow<'static, str>,
+    pub(crate) trust: Trust,
+}
+
+impl<T: Into<Cow<'static, str>>> From<T> for Replacement {
+    fn from(text: T) -> Self {
+        Self { text: text.into(), trust: Trust::Sure }
+    }
+}
+
+impl Replacement {
+    pub(crate) fn doubting(self, doubt: Option<Doubt>) -> Self {
+        Self { trust: doubt.map_or(self.trust, Trust::Guess), ..self }
+    }
+}
+
+/// Whether a fix stands for itself, or completes an earlier one.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Half {
+    First,
+    Second,
+}
+
 /// A replacement that mends a [`Fault`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Fix {
     pub(crate) range: Range<usize>,
-    pub(crate) insert: Cow<'static, str>,
+    pub(crate) insert: Replacement,
     pub(crate) fault: Fault,
     /// This is the second half of an earlier fix in the same token, like a closing quote.
     pub(crate) second_half: bool,
@@ -134,13 +199,14 @@ pub(crate) trait References {
 /// How text that touches the end of the available input is treated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Text {
+    /// It ends there. It also ends before its first fix, or after that if it begins with one.
     AsItComes,
     /// Wait, so that text is split only at fixed lengths.
     Whole,
 }
 
 /// Where the scanner stands.
-pub(crate) struct Place<'a> {
+pub(crate) struct ScanInput<'a> {
     /// The input from the token's first byte on.
     pub(crate) bytes: &'a [u8],
     /// The offset of that byte in the stream.
@@ -164,6 +230,8 @@ pub(crate) struct Scanner {
     /// For comments, instructions and CDATA: an offset after which the terminator is known not to occur. Without it,
     /// many unterminated ones would each search the rest of the input.
     unterminated: [Option<usize>; 3],
+    /// The offset after the last byte that the latest token depends on. The end of the input counts as a byte.
+    pub(crate) seen_until: usize,
 }
 
 /// A token as the parts of the scanner return it, relative to its first byte.
@@ -182,12 +250,14 @@ impl Found {
 
 /// The work on one token. Offsets are relative to its first byte.
 struct Scan<'a> {
-    place: &'a Place<'a>,
+    place: &'a ScanInput<'a>,
     bytes: &'a [u8],
     scanner: &'a mut Scanner,
     references: &'a mut dyn References,
     /// The index of this token's first fix.
     first_fix: usize,
+    /// How many bytes have been looked at.
+    seen: Cell<usize>,
 }
 
 impl Scanner {
@@ -201,16 +271,33 @@ impl Scanner {
         self.unterminated = [None; 3];
     }
 
+    /// The start of a CDATA section or a remark whose end will not come, as text that is removed.
+    pub(crate) fn broken_off(&mut self, span: Range<usize>, fault: Fault, in_its_place: &'static str) -> Token {
+        let (first, insert) = (self.fixes.len() as u32, Replacement { text: in_its_place.into(), trust: Trust::Loss });
+        self.fixes.push(Fix { range: span.clone(), insert, fault, second_half: false });
+        Token {
+            kind: Kind::Text,
+            name: span.start..span.start,
+            span,
+            attributes: 0..0,
+            fixes: first..first + 1,
+            doubtful: false,
+        }
+    }
+
     /// The token at `place`, which must not be the end of the input.
-    pub(crate) fn scan(&mut self, place: &Place<'_>, references: &mut dyn References) -> Result<Token, Starved> {
-        let (attributes, fixes): (usize, usize) = (self.attributes.len(), self.fixes.len());
-        let found: Result<Found, Starved> =
-            Scan { place, bytes: place.bytes, scanner: self, references, first_fix: fixes }.token();
+    pub(crate) fn scan(&mut self, place: &ScanInput<'_>, references: &mut dyn References) -> Result<Token, Incomplete> {
+        let (attributes, fixes) = (self.attributes.len(), self.fixes.len());
+        let mut scan =
+            Scan { place, bytes: place.bytes, scanner: self, references, first_fix: fixes, seen: Cell::new(0) };
+        let found = scan.token();
+        self.seen_until = place.offset.saturating_add(scan.seen.get());
         let Ok(found) = found else {
             self.attributes.truncate(attributes);
             self.fixes.truncate(fixes);
-            return Err(Starved);
+            return Err(Incomplete);
         };
+        self.seen_until = self.seen_until.max(place.offset + found.len);
         let shift = |range: &mut Range<usize>| *range = range.start + place.offset..range.end + place.offset;
         self.fixes[fixes..].iter_mut().for_each(|fix| shift(&mut fix.range));
         for attribute in &mut self.attributes[attributes..] {
@@ -240,10 +327,11 @@ pub(crate) fn mended<'a>(bytes: &'a [u8], offset: usize, fixes: &[Fix]) -> Cow<'
     let mut out: Vec<u8> = Vec::new();
     let mut done: usize = 0;
     for fix in fixes {
-        let inside: bool = fix.range.start >= offset && fix.range.end <= offset + bytes.len();
-        if inside && !matches!(fix.fault, Fault::AttributeSyntax | Fault::TagSyntax) {
+        let inside = fix.range.start >= offset && fix.range.end <= offset + bytes.len();
+        let splits_section = fix.fault == Fault::CDataEndInText && fix.range.is_empty();
+        if inside && !splits_section && !matches!(fix.fault, Fault::AttributeSyntax | Fault::TagSyntax) {
             out.extend_from_slice(&bytes[done..fix.range.start - offset]);
-            out.extend_from_slice(fix.insert.as_bytes());
+            out.extend_from_slice(fix.insert.text.as_bytes());
             done = fix.range.end - offset;
         }
     }
@@ -255,33 +343,46 @@ pub(crate) fn mended<'a>(bytes: &'a [u8], offset: usize, fixes: &[Fix]) -> Cow<'
 }
 
 impl Scan<'_> {
-    fn token(&mut self) -> Result<Found, Starved> {
+    fn token(&mut self) -> Result<Found, Incomplete> {
         if self.place.in_cdata {
             return self.cdata(0);
         }
         if self.byte(0)? != Some(b'<') {
             return self.text();
         }
-        let (attributes, fixes): (usize, usize) = (self.scanner.attributes.len(), self.scanner.fixes.len());
-        let markup: Option<Found> = match self.byte(1)? {
+        let (attributes, fixes) = (self.scanner.attributes.len(), self.scanner.fixes.len());
+        let mut markup = match self.byte(1)? {
             None => Some(Found::new(Kind::CutEnd, 1)),
             Some(b'/') => self.end_tag()?,
+            Some(b'\\') => self.escaped_end_tag()?,
             Some(b'?') => self.instruction()?,
             Some(b'!') => self.bang()?,
+            Some(b'<') => self.conflict_marker()?.map(|len| {
+                self.fix(0..len, Replacement { text: "<!---->".into(), trust: Trust::Conflict }, Fault::TagSyntax);
+                Found::new(Kind::Remark, len)
+            }),
             Some(_) => self.start_tag()?,
         };
-        if markup.as_ref().is_none_or(|found| matches!(found.kind, Kind::Cut | Kind::CutEnd)) {
+        if markup.is_none() {
+            self.scanner.attributes.truncate(attributes);
+            self.scanner.fixes.truncate(fixes);
+            markup = self.misspelt_cdata()?;
+        }
+        if markup.is_none() {
+            markup = self.misspelt_comment()?;
+        }
+        if markup.as_ref().is_some_and(|found| matches!(found.kind, Kind::Cut | Kind::CutEnd)) {
             self.scanner.attributes.truncate(attributes);
             self.scanner.fixes.truncate(fixes);
         }
-        Ok(markup.unwrap_or_else(|| {
-            self.fix(0..1, "&lt;", Fault::BareLessThan);
-            Found::new(Kind::Text, 1)
-        }))
+        if markup.is_none() {
+            self.fix(0..1, Replacement::from("&lt;").doubting(self.doubt_about_text()?), Fault::BareLessThan);
+        }
+        Ok(markup.unwrap_or(Found::new(Kind::Text, 1)))
     }
 
     /// Markup that starts with `<!`.
-    fn bang(&mut self) -> Result<Option<Found>, Starved> {
+    fn bang(&mut self) -> Result<Option<Found>, Incomplete> {
         const OPENERS: [&[u8]; 3] = [b"<!--", b"<![CDATA[", b"<!DOCTYPE"];
         let alike = |opener: &&[u8]| -> bool { opener.iter().zip(self.bytes).all(|(a, b)| a.eq_ignore_ascii_case(b)) };
         let Some(which) = OPENERS.iter().position(alike) else { return Ok(None) };
@@ -296,22 +397,23 @@ impl Scan<'_> {
                 }
                 self.cdata(OPENERS[1].len())?
             }
-            _ => Found::new(Kind::Doctype, doctype_len(self.bytes, self.place.last).ok_or(Starved)?),
+            _ => Found::new(Kind::Doctype, doctype_len(self.bytes, self.place.last).ok_or(Incomplete)?),
         }))
     }
 
     /// The byte at `at`, or `None` past the end of the input.
     #[inline]
-    fn byte(&self, at: usize) -> Result<Option<u8>, Starved> {
+    fn byte(&self, at: usize) -> Result<Option<u8>, Incomplete> {
+        self.seen.set(self.seen.get().max(at.saturating_add(1)));
         match self.bytes.get(at) {
-            None if !self.place.last => Err(Starved),
+            None if !self.place.last => Err(Incomplete),
             byte => Ok(byte.copied()),
         }
     }
 
     /// The first position at or after `at` whose byte does not pass `test`.
     #[inline]
-    fn skip(&self, mut at: usize, test: impl Fn(u8) -> bool) -> Result<usize, Starved> {
+    fn skip(&self, mut at: usize, test: impl Fn(u8) -> bool) -> Result<usize, Incomplete> {
         while self.byte(at)?.is_some_and(&test) {
             at += 1;
         }
@@ -322,9 +424,18 @@ impl Scan<'_> {
         Found::new(Kind::Cut, self.bytes.len())
     }
 
-    fn fix(&mut self, range: Range<usize>, insert: impl Into<Cow<'static, str>>, fault: Fault) {
+    fn fix(&mut self, range: Range<usize>, insert: impl Into<Replacement>, fault: Fault) {
+        self.push_fix(range, insert.into(), fault, Half::First);
+    }
+
+    /// Adds the rest of the last fix to the syntax of an attribute.
+    fn finish_fix(&mut self, range: Range<usize>, insert: &'static str) {
+        self.push_fix(range, insert.into(), Fault::AttributeSyntax, Half::Second);
+    }
+
+    fn push_fix(&mut self, range: Range<usize>, insert: Replacement, fault: Fault, half: Half) {
         if self.scanner.fixes.len() - self.first_fix < MOST_FIXES {
-            self.scanner.fixes.push(Fix { range, insert: insert.into(), fault, second_half: false });
+            self.scanner.fixes.push(Fix { range, insert, fault, second_half: half == Half::Second });
         }
     }
 }

@@ -16,7 +16,7 @@ impl References for NoEntities {
 fn mend(input: &[u8], step: usize) -> String {
     let (mut scanner, mut out, mut at, mut seen) = (Scanner::default(), Vec::new(), 0, 0);
     while at < input.len() {
-        let place = Place {
+        let place = ScanInput {
             bytes: &input[at..seen.min(input.len())],
             offset: at,
             last: seen > input.len(),
@@ -31,7 +31,7 @@ fn mend(input: &[u8], step: usize) -> String {
         };
         for fix in scanner.fixes_of(&token) {
             out.extend_from_slice(&input[at..fix.range.start]);
-            out.extend_from_slice(fix.insert.as_bytes());
+            out.extend_from_slice(fix.insert.text.as_bytes());
             at = fix.range.end;
         }
         if !matches!(token.kind, Kind::Cut | Kind::CutEnd) {
@@ -104,6 +104,13 @@ fn sections() {
     mends("<!-- a <!-- b --> c -->", "<!-- a <!- - b - -> c -->");
     mends("<a><![CDATA[x]></a>", "<a><![CDATA[x]]></a>");
     mends("<a><?p x></a>", "<a><?p x?></a>");
+}
+
+#[test]
+fn a_section_goes_on_to_a_terminator_that_closes_nothing_else() {
+    mends("<a><![CDATA[x[y[0]]>1]]></a>", "<a><![CDATA[x[y[0]]]]><![CDATA[>1]]></a>");
+    mends("<a><![CDATA[<v><![CDATA[x]]></v>]]></a>", "<a><![CDATA[<v><![CDATA[x]]]]><![CDATA[></v>]]></a>");
+    mends("<a><![CDATA[x]]><![CDATA[y]]></a>", "<a><![CDATA[x]]><![CDATA[y]]></a>");
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Fault, Found, Kind, Reading, Scan, Starved, Text};
+use super::{Doubt, Fault, Found, Incomplete, Kind, Reading, Replacement, Scan, Text, Trust};
 use crate::xml::chars::{self, first_char, is_space};
 use crate::xml::html;
 
@@ -34,7 +34,7 @@ pub(super) enum Within {
 
 /// Bytes that are themselves wherever they stand.
 const ORDINARY: [bool; 256] = {
-    let mut table: [bool; 256] = [false; 256];
+    let mut table = [false; 256];
     let mut byte: usize = 0;
     while byte < 0x80 {
         table[byte] =
@@ -45,17 +45,17 @@ const ORDINARY: [bool; 256] = {
 };
 
 impl Scan<'_> {
-    pub(super) fn text(&mut self) -> Result<Found, Starved> {
+    pub(super) fn text(&mut self) -> Result<Found, Incomplete> {
         let (mut at, mut solid): (usize, Option<usize>) = (0, None);
         while at < PIECE {
-            let run: &[u8] = &self.bytes[at..self.bytes.len().min(PIECE)];
-            let run: &[u8] = &run[..run.iter().take_while(|&&byte| ORDINARY[usize::from(byte)]).count()];
+            let run = &self.bytes[at..self.bytes.len().min(PIECE)];
+            let run = &run[..run.iter().take_while(|&&byte| ORDINARY[usize::from(byte)]).count()];
             solid = solid.or_else(|| run.iter().position(|&byte| !is_space(byte)).map(|first| at + first));
             at += run.len();
             if at == PIECE {
                 break;
             }
-            let next: Result<Option<(usize, Adds)>, Starved> = self.byte(at).and_then(|byte| match byte {
+            let next = self.byte(at).and_then(|byte| match byte {
                 None | Some(b'<') => Ok(None),
                 Some(_) => self.unit(at, Within::Content).map(Some),
             });
@@ -65,21 +65,29 @@ impl Scan<'_> {
                 }
                 Ok(None | Some((_, Adds::Markup))) => break,
                 Ok(Some((len, adds))) => {
+                    let splits = self.place.text == Text::AsItComes && self.scanner.fixes.len() > self.first_fix;
+                    if splits && at > 0 {
+                        self.scanner.fixes.truncate(self.first_fix);
+                        break;
+                    }
                     solid = solid.or((adds == Adds::Solid).then_some(at));
                     at += len;
+                    if splits {
+                        break;
+                    }
                 }
-                Err(Starved) if at > 0 && self.place.text == Text::AsItComes => break,
-                Err(Starved) => return Err(Starved),
+                Err(Incomplete) if at > 0 && self.place.text == Text::AsItComes => break,
+                Err(Incomplete) => return Err(Incomplete),
             }
         }
-        let solid: usize = solid.unwrap_or(at);
+        let solid = solid.unwrap_or(at);
         Ok(Found { name: solid..solid, ..Found::new(Kind::Text, at) })
     }
 
     /// Mends the characters of `range`. Returns where it stopped, which is past the range only if that splits a
     /// character.
-    pub(super) fn characters(&mut self, range: Range<usize>, within: Within) -> Result<usize, Starved> {
-        let mut at: usize = range.start;
+    pub(super) fn characters(&mut self, range: Range<usize>, within: Within) -> Result<usize, Incomplete> {
+        let mut at = range.start;
         while at < range.end {
             at += if ORDINARY[usize::from(self.bytes[at])] { 1 } else { self.unit(at, within)?.0 };
         }
@@ -87,12 +95,13 @@ impl Scan<'_> {
     }
 
     /// Mends the character or reference at `at`, and returns its length.
-    fn unit(&mut self, at: usize, within: Within) -> Result<(usize, Adds), Starved> {
+    fn unit(&mut self, at: usize, within: Within) -> Result<(usize, Adds), Incomplete> {
         match (self.bytes[at], within) {
             (b'&', Within::Content | Within::Value { .. }) => return self.reference(at, within),
             (b'<', Within::Value { .. }) => self.fix(at..at + 1, "&lt;", Fault::BareLessThan),
             (byte, Within::Value { quote }) if byte == quote => {
-                self.fix(at..at + 1, if quote == b'"' { "&quot;" } else { "&apos;" }, Fault::BareQuote);
+                let start = at - usize::from(self.bytes[at - 1] == b'\\');
+                self.fix(start..at + 1, if quote == b'"' { "&quot;" } else { "&apos;" }, Fault::BareQuote);
             }
             (b']', Within::Content) => {
                 if self.byte(at + 1)? == Some(b']') && self.byte(at + 2)? == Some(b'>') {
@@ -101,7 +110,7 @@ impl Scan<'_> {
                 }
                 // What follows goes with the bracket, so that its removal can see what it would join.
                 if self.byte(at + 1)?.is_some_and(|next| !ORDINARY[usize::from(next)] && !matches!(next, b']' | b'<')) {
-                    let (len, adds): (usize, Adds) = self.unit(at + 1, within)?;
+                    let (len, adds) = self.unit(at + 1, within)?;
                     return Ok((if adds == Adds::Markup { 1 } else { 1 + len }, Adds::Solid));
                 }
             }
@@ -115,8 +124,8 @@ impl Scan<'_> {
     }
 
     /// Whether the bytes at `at` are the start of a UTF-8 sequence whose rest may yet come.
-    pub(super) fn await_sequence(&self, at: usize) -> Result<(), Starved> {
-        let len: usize = match self.bytes[at] {
+    pub(super) fn await_sequence(&self, at: usize) -> Result<(), Incomplete> {
+        let len = match self.bytes[at] {
             0xC2..=0xDF => 2,
             0xE0..=0xEF => 3,
             0xF0..=0xF4 => 4,
@@ -130,25 +139,50 @@ impl Scan<'_> {
         Ok(())
     }
 
-    fn wide(&mut self, at: usize, within: Within) -> Result<(usize, Adds), Starved> {
+    fn wide(&mut self, at: usize, within: Within) -> Result<(usize, Adds), Incomplete> {
         self.await_sequence(at)?;
         if let Some(c) = first_char(&self.bytes[at..]) {
-            let len: usize = c.len_utf8();
+            let len = c.len_utf8();
             return Ok((
                 len,
                 if chars::is_char(c) { Adds::Solid } else { self.illegal(at..at + len, c.into(), within) },
             ));
         }
         let Some(high) = self.encoded_surrogate(at)? else {
-            self.fix(at..at + 1, windows_1252(self.bytes[at]).to_string(), Fault::StrayByte);
-            return Ok((1, Adds::Solid));
+            return self.stray(at, within);
         };
-        let low: Option<u32> = if high < 0xDC00 { self.encoded_surrogate(at + 3)? } else { None };
+        let low = if high < 0xDC00 { self.encoded_surrogate(at + 3)? } else { None };
         Ok((self.surrogates(at..at + 3, high, low.map(|low| (low, at + 6))), Adds::Solid))
     }
 
+    /// Mends the bytes at `at`, which are not UTF-8. At the end of a value they may be a character that a limit on its
+    /// length has cut in half. They are, if there are several and windows-1252 makes no word's end of them.
+    fn stray(&mut self, at: usize, within: Within) -> Result<(usize, Adds), Incomplete> {
+        // In windows-1252: `…’”™š ž`, the no-break space and `®»`.
+        const ENDS_WORD: &[u8] = b"\x85\x92\x94\x99\x9A\x9E\xA0\xAE\xBB";
+        // These start the most common characters of UTF-8, and as letters end few words.
+        const COMMON_LEADS: &[u8] = b"\xC2\xC3\xD0\xD1\xE2\xF0";
+        let (lead, rest) = (self.bytes[at], &self.bytes[at..self.bytes.len().min(at + 4)]);
+        let len = rest.utf8_chunks().next().map_or(1, |chunk| chunk.invalid().len().max(1));
+        let ends: &[&str] = match within {
+            Within::Content => &["<", "..."],
+            Within::Value { .. } => &["\"", "'", "..."],
+            Within::Section => &["]]>"],
+        };
+        let is_common = COMMON_LEADS.contains(&lead);
+        let may_be_cut = (is_common || !rest[1..len].iter().all(|byte| ENDS_WORD.contains(byte)))
+            && self.one_of(at + len, ends)?.is_some();
+        if may_be_cut && len > 1 {
+            self.fix(at..at + len, Replacement { text: "".into(), trust: Trust::Loss }, Fault::Undecodable);
+            return Ok((len, Adds::Nothing));
+        }
+        let letter = Replacement::from(windows_1252(lead).to_string());
+        self.fix(at..at + 1, letter.doubting(may_be_cut.then_some(Doubt::CutCharacter)), Fault::StrayByte);
+        Ok((1, Adds::Solid))
+    }
+
     /// A surrogate written as three bytes, as CESU-8 does and as the decoder marks bytes that it cannot read.
-    fn encoded_surrogate(&self, at: usize) -> Result<Option<u32>, Starved> {
+    fn encoded_surrogate(&self, at: usize) -> Result<Option<u32>, Incomplete> {
         if self.byte(at)? != Some(0xED) {
             return Ok(None);
         }
@@ -159,7 +193,7 @@ impl Scan<'_> {
 
     /// Joins the surrogate `high` with the code after it if they are a pair. Returns the length replaced.
     fn surrogates(&mut self, first: Range<usize>, high: u32, next: Option<(u32, usize)>) -> usize {
-        let pair: Option<(char, usize)> = next
+        let pair = next
             .filter(|(low, _)| (0xDC00..0xE000).contains(low))
             .and_then(|(low, end)| Some((char::from_u32(0x10000 + ((high - 0xD800) << 10) + (low - 0xDC00))?, end)));
         match pair {
@@ -171,8 +205,8 @@ impl Scan<'_> {
 
     /// Takes out a character that XML cannot hold, without joining its neighbours into a word or into markup.
     fn illegal(&mut self, range: Range<usize>, code: u32, within: Within) -> Adds {
-        let before: Option<u8> = range.start.checked_sub(1).map(|at| self.bytes[at]);
-        let insert: &'static str = match (within, before) {
+        let before = range.start.checked_sub(1).map(|at| self.bytes[at]);
+        let insert = match (within, before) {
             _ if matches!(code, 0x0B | 0x0C) => " ",
             (Within::Content, Some(b']')) => "<!---->",
             (Within::Section, None | Some(b']' | b'-' | b'?')) => " ",
@@ -182,24 +216,23 @@ impl Scan<'_> {
         if insert == " " { Adds::Space } else { Adds::Nothing }
     }
 
-    fn reference(&mut self, at: usize, within: Within) -> Result<(usize, Adds), Starved> {
+    fn reference(&mut self, at: usize, within: Within) -> Result<(usize, Adds), Incomplete> {
         if self.byte(at + 1)? == Some(b'#') {
             return self.character_reference(at, within);
         }
-        let mut end: usize = at + 1;
+        let mut end = at + 1;
         while end < at + LONGEST_REFERENCE
             && self.byte(end)?.is_some_and(|b| b >= 0x80 || chars::is_name_char(b.into()))
         {
             end += 1;
         }
-        let bytes: &[u8] = self.bytes;
-        let name: &str =
-            std::str::from_utf8(&bytes[at + 1..end]).ok().filter(|name| chars::is_name(name)).unwrap_or("");
-        let next: Option<u8> = self.byte(end)?;
-        let is_predefined: bool = chars::predefined(name.as_bytes()).is_some();
+        let bytes = self.bytes;
+        let name = std::str::from_utf8(&bytes[at + 1..end]).ok().filter(|name| chars::is_name(name)).unwrap_or("");
+        let next = self.byte(end)?;
+        let is_predefined = chars::predefined(name.as_bytes()).is_some();
         if next != Some(b';') || name.is_empty() {
             // In `?a=1&copy=2` the ampersand is meant as itself.
-            let ends_word: bool = next.is_some_and(|next| is_space(next) || matches!(next, b'<' | b'&' | b'"'));
+            let ends_word = next.is_some_and(|next| is_space(next) || matches!(next, b'<' | b'&' | b'"'));
             match name {
                 _ if is_predefined && ends_word => self.fix(at..end, format!("&{name};"), Fault::ReferenceSyntax),
                 "nbsp" if ends_word => self.fix(at..end, "\u{A0}", Fault::UndeclaredEntity),
@@ -207,12 +240,12 @@ impl Scan<'_> {
             }
             return Ok((end - at, Adds::Solid));
         }
-        let reading: Reading = match within {
+        let reading = match within {
             _ if is_predefined => Reading::Text { blank: false },
             Within::Content => self.references.in_content(name),
             _ => self.references.in_attribute(name),
         };
-        let replacement: String = match reading {
+        let replacement = match reading {
             Reading::Text { blank } => return Ok((end + 1 - at, if blank { Adds::Space } else { Adds::Solid })),
             Reading::Markup => return Ok((end + 1 - at, Adds::Markup)),
             Reading::Replace(source) => source,
@@ -231,12 +264,11 @@ impl Scan<'_> {
     }
 
     /// The code of the character reference at `at`, and where it ends, with its semicolon if it has one.
-    fn code(&self, at: usize) -> Result<Option<(u32, usize)>, Starved> {
+    fn code(&self, at: usize) -> Result<Option<(u32, usize)>, Incomplete> {
         if self.byte(at)? != Some(b'&') || self.byte(at + 1)? != Some(b'#') {
             return Ok(None);
         }
-        let (radix, first): (u32, usize) =
-            if matches!(self.byte(at + 2)?, Some(b'x' | b'X')) { (16, at + 3) } else { (10, at + 2) };
+        let (radix, first) = if matches!(self.byte(at + 2)?, Some(b'x' | b'X')) { (16, at + 3) } else { (10, at + 2) };
         let (mut code, mut end): (u32, usize) = (0, first);
         while let Some(digit) = self.byte(end)?.and_then(|byte| char::from(byte).to_digit(radix)) {
             code = code * radix + digit;
@@ -248,12 +280,12 @@ impl Scan<'_> {
         Ok((end > first).then_some((code, end + usize::from(self.byte(end)? == Some(b';')))))
     }
 
-    fn character_reference(&mut self, at: usize, within: Within) -> Result<(usize, Adds), Starved> {
+    fn character_reference(&mut self, at: usize, within: Within) -> Result<(usize, Adds), Incomplete> {
         let Some((code, end)) = self.code(at)? else { return Ok(self.bare_ampersand(at, Fault::BareAmpersand)) };
-        let terminated: bool = self.bytes[end - 1] == b';';
+        let terminated = self.bytes[end - 1] == b';';
         match char::from_u32(code) {
             None => {
-                let next: Option<(u32, usize)> = if code < 0xDC00 { self.code(end)? } else { None };
+                let next = if code < 0xDC00 { self.code(end)? } else { None };
                 return Ok((self.surrogates(at..end, code, next), Adds::Solid));
             }
             // "items &#1 and 2" holds no control character.
@@ -275,7 +307,7 @@ pub(super) fn windows_1252(byte: u8) -> char {
 
 /// `text` as source that is safe in content and between either kind of quotes, whatever stands next to it.
 pub(crate) fn escape(text: &str) -> String {
-    let mut out: String = String::with_capacity(text.len());
+    let mut out = String::with_capacity(text.len());
     for c in text.chars() {
         match c {
             '&' => out.push_str("&amp;"),
@@ -297,7 +329,7 @@ pub(crate) fn escape_markup(tag: &[u8]) -> String {
         chunk.valid().chars().chain(chunk.invalid().iter().map(|&byte| windows_1252(byte))).collect()
     };
     let text: String = tag.utf8_chunks().map(read).collect();
-    let mut out: String = String::with_capacity(text.len() + 8);
+    let mut out = String::with_capacity(text.len() + 8);
     for (at, c) in text.char_indices().filter(|&(_, c)| chars::is_char(c)) {
         match c {
             '&' if ["&amp;", "&lt;", "&gt;", "&quot;", "&apos;"].iter().any(|known| text[at..].starts_with(known)) => {

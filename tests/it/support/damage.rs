@@ -55,7 +55,7 @@ fn content(rng: &mut Rng, element: &mut Element) {
 
 /// One fault of spelling, anywhere.
 pub fn bytes(rng: &mut Rng, document: &mut Vec<u8>) {
-    let noise: &[u8] = b"<|>|&|\"|'|=|/| |</|/>|<!--|-->|--|<![CDATA[|]]>|<?|?>|&nbsp;|&#0;|&#xD83D;|&#65|&what;|\
+    let noise = b"<|>|&|\"|'|=|/| |</|/>|<!--|-->|--|<![CDATA[|]]>|<?|?>|&nbsp;|&#0;|&#xD83D;|&#65|&what;|\
                          \0|\x1b|\r|\xe9|\xff|\xc3|\xed\xa0\x80|\xef\xbf\xbe|<item>|</item>|</root>|<br>|<?xml version='1.0'?>";
     let pieces: Vec<_> = noise.split(|&byte| byte == b'|').collect();
     let at = rng.usize(..=document.len());

@@ -9,6 +9,8 @@ pub mod generate;
 #[cfg(unix)]
 pub mod nats;
 pub mod run;
+pub mod running;
 pub mod targets;
 pub mod tree;
 pub mod typed;
+pub mod xmllint;

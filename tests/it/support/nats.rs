@@ -1,5 +1,6 @@
 //! Real `nats-server` processes on loopback, and a blocking client. The worker's benchmark uses this too.
 
+use std::io::{BufRead, BufReader, Write};
 use std::net::{TcpListener, TcpStream};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
@@ -32,6 +33,11 @@ pub struct Servers {
 impl Servers {
     /// Several form a cluster, and are named by their index. `more` goes into each one's configuration.
     pub fn start(count: usize, more: &str) -> Servers {
+        Servers::with_jetstream(count, more, "")
+    }
+
+    /// `jetstream` goes into the block of that name.
+    pub fn with_jetstream(count: usize, more: &str, jetstream: &str) -> Servers {
         let free: Vec<_> = (0..2 * count).map(|_| TcpListener::bind("127.0.0.1:0").unwrap()).collect();
         let mut ports: Vec<u16> = free.into_iter().map(|listener| listener.local_addr().unwrap().port()).collect();
         let inner = ports.split_off(count);
@@ -40,7 +46,7 @@ impl Servers {
         for (index, inner) in inner.iter().enumerate() {
             let (store, port) = (servers.folder.path().join(index.to_string()), servers.ports[index]);
             let mut text = format!("server_name: '{index}'\nlisten: '127.0.0.1:{port}'\n{more}\n");
-            text += &format!("jetstream {{ store_dir: {store:?} }}\n");
+            text += &format!("jetstream {{ store_dir: {store:?}\n{jetstream}\n}}\n");
             if count > 1 {
                 text += &format!("cluster {{ name: test, listen: '127.0.0.1:{inner}', routes: {routes:?} }}\n");
             }
@@ -70,6 +76,17 @@ impl Servers {
     pub fn restart(&mut self, index: usize) {
         self.kill(index);
         self.children[index] = self.spawn(index);
+    }
+
+    /// Publishes bytes that a client library would refuse, and waits until a stream has them.
+    pub fn send_raw(&self, subject: &[u8], headers: &[u8], body: &str) {
+        let mut stream = TcpStream::connect(("127.0.0.1", self.ports[0])).unwrap();
+        let sizes = format!(" stored {} {}\r\n", headers.len(), headers.len() + body.len());
+        let start = b"CONNECT {\"headers\":true,\"verbose\":false,\"pedantic\":false}\r\nSUB stored 1\r\nHPUB ";
+        stream.write_all(&[start, subject, sizes.as_bytes(), headers, body.as_bytes(), b"\r\n"].concat()).unwrap();
+        stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+        let answer = BufReader::new(stream).lines().map(Result::unwrap).find(|line| line.starts_with('{')).unwrap();
+        assert!(!answer.contains("error"), "{answer}");
     }
 
     pub fn urls(&self) -> String {
@@ -130,6 +147,16 @@ impl Admin {
 
     pub fn consumer(&self) -> Value {
         self.api("CONSUMER.INFO.RAW.xmlrepair", Value::Null)
+    }
+
+    /// Takes the next message from the workers' consumer, and acknowledges it with `word`.
+    pub fn take(&self, word: &'static str) {
+        self.runtime.block_on(async {
+            let inbox = self.client.new_inbox();
+            let mut messages = self.client.subscribe(inbox.clone()).await.unwrap();
+            self.client.publish_with_reply("$JS.API.CONSUMER.MSG.NEXT.RAW.xmlrepair", inbox, "1".into()).await.unwrap();
+            self.client.request(messages.next().await.unwrap().reply.unwrap(), word.into()).await.unwrap();
+        });
     }
 
     /// Waits until the workers have acknowledged every message.

@@ -76,7 +76,7 @@ pub(super) fn streaming(source: &Words, target: &Words, lookahead: usize, length
         }
         let mut moves = Vec::new();
         for &(letter, next) in &source.edges[state] {
-            let mut waiting: Vec<Letter> = [&waiting[..], &[letter]].concat();
+            let mut waiting = [&waiting[..], &[letter]].concat();
             moves.push(((waiting.len() > lookahead).then(|| waiting.remove(0)), (next, waiting.clone())));
             pending.push((next, waiting));
         }

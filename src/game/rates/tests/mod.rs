@@ -10,7 +10,7 @@ use super::models::Pair;
 use super::{Figures, Rate, order};
 use crate::automata::budget::Budget;
 use crate::automata::grams::{Polytopes, Statistics};
-use crate::automata::simplex::{Fraction, fraction};
+use crate::automata::simplex::fraction;
 use crate::automata::words::Words;
 
 fn plenty() -> Budget {
@@ -58,7 +58,7 @@ fn pairs() -> impl Iterator<Item = (Pair, String)> {
 /// The states of the two automata and the lookahead allow a few edits more or less than the rate.
 fn assert_near(rate: &Rate, edits: u64, length: usize, name: &str) {
     let rate = rate.exact().unwrap_or_else(|| panic!("{rate:?}, {name}"));
-    let gap: Fraction = rate * fraction(length as u64, 1) - fraction(edits, 1);
+    let gap = rate * fraction(length as u64, 1) - fraction(edits, 1);
     assert!(
         gap.abs() <= fraction(5 + length as u64 / 100, 1),
         "rate {rate}, but {edits} edits for {length} letters, {name}"

@@ -2,7 +2,7 @@
 
 use super::{brute, plenty};
 use crate::automata::grams::{Nearest, Polytopes, Statistics};
-use crate::automata::simplex::{Fraction, fraction};
+use crate::automata::simplex::fraction;
 use crate::automata::words::{Letter, Words};
 
 fn word(text: &str) -> Vec<Letter> {
@@ -118,7 +118,7 @@ fn section_3_2_has_a_first_path_that_meets_the_target() {
 fn section_3_2_has_a_second_path_that_is_far_from_the_target() {
     let point = |(ab, ca): (u64, u64)| mix(&[("ab", ab), ("c", 3 - ab), ("c", 6), ("ca", ca)]);
     let grid = (0..=3).flat_map(|ab| [0, 1, 9, 1000].map(|ca| (ab, ca)));
-    let least: Fraction = grid.map(|at| nearest(TARGET, &point(at)).distance).min().unwrap();
+    let least = grid.map(|at| nearest(TARGET, &point(at)).distance).min().unwrap();
     assert_eq!(least / fraction(2, 1), fraction(2, 3));
 }
 

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use regex::{Captures, Regex};
 
 use super::Doubt;
-use crate::schema::datatypes::calendar::Shape;
+use crate::schema::datatypes::calendar::CalendarKind;
 use crate::schema::value::DateOrder;
 
 const HINT: &str = "`--dates day-first` or `--dates month-first` says how to read it";
@@ -31,21 +31,21 @@ static TIMED: LazyLock<Option<Regex>> = LazyLock::new(|| {
 });
 
 /// `text` is in lower case, with single spaces.
-pub(super) fn respell(text: &str, shape: Shape, order: Option<DateOrder>) -> Result<String, Doubt> {
-    let text: String = with_colons(text).unwrap_or_else(|| text.to_owned());
+pub(super) fn respell(text: &str, shape: CalendarKind, order: Option<DateOrder>) -> Result<String, Doubt> {
+    let text = with_colons(text).unwrap_or_else(|| text.to_owned());
     let Some(found) = TIMED.as_ref().and_then(|timed| timed.captures(&text)) else {
         return match shape {
-            Shape::Date => date(&text, order),
-            Shape::YearMonth => year_and_month(&text).ok_or(Doubt::Unreadable),
+            CalendarKind::Date => date(&text, order),
+            CalendarKind::YearMonth => year_and_month(&text).ok_or(Doubt::Unreadable),
             _ => Err(Doubt::Unreadable),
         };
     };
-    let day: String = [part(&found, "date"), part(&found, "year")].concat();
-    let time: String = time(&found).ok_or(Doubt::Unreadable)?;
+    let day = [part(&found, "date"), part(&found, "year")].concat();
+    let time = time(&found).filter(|_| !may_be_range(&found)).ok_or(Doubt::Unreadable)?;
     match shape {
-        Shape::DateTime => Ok(format!("{}T{time}", date(&day, order)?)),
-        Shape::Date if time.bytes().all(|byte| b"0:.".contains(&byte)) => date(&day, order),
-        Shape::Time if day.is_empty() => Ok(time),
+        CalendarKind::DateTime => Ok(format!("{}T{time}", date(&day, order)?)),
+        CalendarKind::Date if time.bytes().all(|byte| b"0:.".contains(&byte)) => date(&day, order),
+        CalendarKind::Time if day.is_empty() => Ok(time),
         _ => Err(Doubt::Unreadable),
     }
 }
@@ -60,9 +60,19 @@ fn is_number(word: &str, lengths: std::ops::RangeInclusive<usize>) -> bool {
 
 /// The basic format of ISO 8601, with its time set apart.
 fn with_colons(text: &str) -> Option<String> {
-    let (day, time): (&str, &str) = text.split_once('t')?;
+    let (day, time) = text.split_once('t')?;
     (is_number(day, 8..=8) && is_number(time.get(..6)?, 6..=6))
         .then(|| format!("{day} {}:{}:{}", &time[..2], &time[2..4], &time[4..]))
+}
+
+/// Whether what follows a hyphen is written like the time before it, as in `9:00-12:00`. After the `T` of ISO 8601, or
+/// after seconds or the name of a zone, it is an offset.
+fn may_be_range(found: &Captures<'_>) -> bool {
+    let text = &found[0];
+    let (Some(hour), Some(sign)) = (found.name("hour"), found.name("sign")) else { return false };
+    let is_iso = text[..hour.start()].strip_suffix('t').is_some_and(|day| day.ends_with(|c: char| c.is_ascii_digit()));
+    let is_compact = !part(found, "minutes").is_empty() && !text[sign.end()..].contains(':');
+    sign.as_str() == "-" && !is_iso && !is_compact && part(found, "second").is_empty() && part(found, "zone").is_empty()
 }
 
 fn time(found: &Captures<'_>) -> Option<String> {
@@ -71,15 +81,15 @@ fn time(found: &Captures<'_>) -> Option<String> {
         (hour @ 1..=12, half) => hour % 12 + if half == "p" { 12 } else { 0 },
         _ => return None,
     };
-    let zone: String = match (part(found, "zone"), part(found, "sign")) {
+    let zone = match (part(found, "zone"), part(found, "sign")) {
         ("", "") => String::new(),
         ("z" | "ut" | "utc" | "gmt", "") => "Z".to_owned(),
         (name, "") => format!("{:+03}:00", ZONES.iter().find(|zone| zone.0 == name)?.1),
         ("" | "utc" | "gmt", sign) => format!("{sign}{:0>2}:{:0>2}", part(found, "hours"), part(found, "minutes")),
         _ => return None,
     };
-    let [minute, second, fraction]: [&str; 3] = ["minute", "second", "fraction"].map(|name| part(found, name));
-    let point: &str = if fraction.is_empty() { "" } else { "." };
+    let [minute, second, fraction] = ["minute", "second", "fraction"].map(|name| part(found, name));
+    let point = if fraction.is_empty() { "" } else { "." };
     Some(format!("{hour:02}:{minute:0>2}:{second:0>2}{point}{fraction}{zone}"))
 }
 
@@ -95,22 +105,22 @@ fn fields(text: &str) -> Vec<&str> {
 }
 
 fn small(word: &str) -> Option<usize> {
-    let digits: &str = ["st", "nd", "rd", "th"].iter().find_map(|ending| word.strip_suffix(ending)).unwrap_or(word);
+    let digits = ["st", "nd", "rd", "th"].iter().find_map(|ending| word.strip_suffix(ending)).unwrap_or(word);
     digits.parse().ok().filter(|_| is_number(digits, 1..=2))
 }
 
 fn year_and_month(text: &str) -> Option<String> {
     let [first, second] = fields(text)[..] else { return None };
-    let (year, month): (&str, &str) = if is_number(first, 4..=4) { (first, second) } else { (second, first) };
-    let month: usize = named(MONTHS, month).or_else(|| small(month))?;
+    let (year, month) = if is_number(first, 4..=4) { (first, second) } else { (second, first) };
+    let month = named(MONTHS, month).or_else(|| small(month))?;
     is_number(year, 4..=4).then(|| format!("{year}-{month:02}"))
 }
 
 fn date(text: &str, order: Option<DateOrder>) -> Result<String, Doubt> {
-    let mut words: Vec<&str> = fields(text);
-    let has_weekday: bool = words.first().is_some_and(|word| named(WEEKDAYS, word).is_some());
+    let mut words = fields(text);
+    let has_weekday = words.first().is_some_and(|word| named(WEEKDAYS, word).is_some());
     words.drain(..usize::from(has_weekday));
-    let (year, first, second): (String, &str, &str) = match words[..] {
+    let (year, first, second) = match words[..] {
         [all] if is_number(all, 8..=8) && matches!(&all[..2], "19" | "20") => (all[..4].into(), &all[4..6], &all[6..]),
         [year, first, second] | [first, second, year] if is_number(year, 4..=4) => (year.into(), first, second),
         // RFC 2822 says which century the short years of RFC 822 are in.
@@ -119,7 +129,7 @@ fn date(text: &str, order: Option<DateOrder>) -> Result<String, Doubt> {
         }
         _ => return Err(Doubt::Unreadable),
     };
-    let (month, day): (usize, usize) = match (small(first), small(second)) {
+    let (month, day) = match (small(first), small(second)) {
         (None, Some(day)) => (named(MONTHS, first).ok_or(Doubt::Unreadable)?, day),
         (Some(day), None) => (named(MONTHS, second).ok_or(Doubt::Unreadable)?, day),
         (Some(month), Some(day)) if words[0].starts_with(&year) => (month, day),

@@ -10,19 +10,44 @@ const HINT: &str = "`--decimal comma` or `--decimal point` says how to read it";
 /// An exponent is written out in zeros, so it needs a limit. Every double is within this one.
 const LARGEST_EXPONENT: u16 = 400;
 
+/// How many digits a pattern may want before the point, and after it.
+const MOST_PADDED: usize = 18;
+
+/// The spellings of a number that differ only in idle zeros and a plus sign, the shortest first.
+pub(super) fn paddings(text: &str) -> Vec<String> {
+    let number = Decimal::parse(text, false).filter(|_| text.len() <= usize::from(LARGEST_EXPONENT));
+    let Some(number) = number else { return Vec::new() };
+    let (whole, fraction) = (number.whole, number.fraction);
+    let signs: &[&str] = if text.starts_with('-') { &["-"] } else { &["", "+"] };
+    let mut paddings = Vec::new();
+    for sign in signs {
+        for before in whole.len().max(1)..=whole.len().max(MOST_PADDED) {
+            for after in fraction.len()..=fraction.len().max(MOST_PADDED) {
+                let point = if after == 0 { "" } else { "." };
+                paddings.push(format!("{sign}{whole:0>before$}{point}{fraction:0<after$}"));
+            }
+        }
+    }
+    paddings.sort_by_key(String::len);
+    paddings
+}
+
 /// `text` is in lower case.
 pub(super) fn respell(text: &str, kind: Kind, stated: Option<DecimalMark>) -> Result<String, Doubt> {
-    let sign: &str = if text.starts_with(['-', '\u{2212}']) { "-" } else { "" };
-    let body: &str = text.strip_prefix(['-', '\u{2212}', '+']).unwrap_or(text);
-    let (mantissa, exponent): (&str, Option<&str>) =
-        body.split_once('e').map_or((body, None), |parts| (parts.0, Some(parts.1)));
-    let (whole, fraction): (&str, &str) = split_at_mark(mantissa, kind, stated, exponent.is_some())?;
-    let whole: String = ungroup(whole).ok_or(Doubt::Unreadable)?;
+    let sign = if text.starts_with(['-', '\u{2212}']) { "-" } else { "" };
+    let body = text.strip_prefix(['-', '\u{2212}', '+']).unwrap_or(text);
+    let (mantissa, exponent) = body.split_once('e').map_or((body, None), |parts| (parts.0, Some(parts.1)));
+    let (whole, fraction) = split_at_mark(mantissa, kind, stated, exponent.is_some())?;
+    // `100 200` may as well be two numbers.
+    if stated.is_none() && fraction.is_empty() && whole.matches(' ').count() == 1 && ungroup(whole).is_some() {
+        return Err(Doubt::Ambiguous(HINT));
+    }
+    let whole = ungroup(whole).ok_or(Doubt::Unreadable)?;
     if !is_digits(fraction) || whole.len() + fraction.len() == 0 {
         return Err(Doubt::Unreadable);
     }
-    let point: &str = if fraction.is_empty() { "" } else { "." };
-    let number: String = match (exponent, kind) {
+    let point = if fraction.is_empty() { "" } else { "." };
+    let number = match (exponent, kind) {
         (None, Kind::Integer) => format!("{sign}{whole}.{fraction}"),
         (None, _) => return Ok(format!("{sign}{whole}{point}{fraction}")),
         (Some(exponent), Kind::Float | Kind::Double) => {
@@ -31,10 +56,9 @@ pub(super) fn respell(text: &str, kind: Kind, stated: Option<DecimalMark>) -> Re
         (Some(exponent), _) => {
             let shift: Option<i16> = exponent.parse().ok();
             let shift: i16 = shift.filter(|shift| shift.unsigned_abs() <= LARGEST_EXPONENT).ok_or(Doubt::Unreadable)?;
-            let zeros: String = "0".repeat(shift.unsigned_abs().into());
-            let padded: String = format!("{zeros}{whole}{fraction}{zeros}");
-            let (before, after): (&str, &str) =
-                padded.split_at(whole.len() + if shift > 0 { 2 * zeros.len() } else { 0 });
+            let zeros = "0".repeat(shift.unsigned_abs().into());
+            let padded = format!("{zeros}{whole}{fraction}{zeros}");
+            let (before, after) = padded.split_at(whole.len() + if shift > 0 { 2 * zeros.len() } else { 0 });
             format!("{sign}{before}.{after}")
         }
     };
@@ -49,9 +73,9 @@ fn split_at_mark(
     has_exponent: bool,
 ) -> Result<(&str, &str), Doubt> {
     let Some(at) = text.rfind([',', '.']) else { return Ok((text, "")) };
-    let (before, mark, after): (&str, &str, &str) = (&text[..at], &text[at..=at], &text[at + 1..]);
-    let written: DecimalMark = if mark == "," { DecimalMark::Comma } else { DecimalMark::Point };
-    let may_group: bool = !has_exponent && ungroup(text).is_some();
+    let (before, mark, after) = (&text[..at], &text[at..=at], &text[at + 1..]);
+    let written = if mark == "," { DecimalMark::Comma } else { DecimalMark::Point };
+    let may_group = !has_exponent && ungroup(text).is_some();
     match stated {
         _ if before.contains(mark) => Ok((text, "")),
         _ if !may_group => Ok((before, after)),

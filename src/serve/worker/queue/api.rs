@@ -7,11 +7,13 @@ use async_nats::{Client, Message, Request, RequestError, RequestErrorKind};
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::letter::Letter;
+use super::outgoing::OutgoingMessage;
 
 const TIMEOUT: Duration = Duration::from_secs(5);
 
 pub(super) const CONSUMER_NOT_FOUND: u32 = 10014;
+pub(super) const MESSAGE_NOT_FOUND: u32 = 10037;
+pub(super) const ACK_PENDING_OVER_LIMIT: u32 = 10121;
 pub(super) const STREAM_NOT_FOUND: u32 = 10059;
 const MESSAGE_TOO_LARGE: u32 = 10054;
 const HEADERS_TOO_LARGE: u32 = 10097;
@@ -24,7 +26,7 @@ pub(super) struct Rejection {
     #[serde(default)]
     pub(super) err_code: u32,
     #[serde(default)]
-    description: String,
+    pub(super) description: String,
 }
 
 pub(super) enum Fault {
@@ -66,7 +68,7 @@ struct Answer {
 
 /// The answer, and the sequence number in it.
 async fn request(client: &Client, subject: String, request: Request) -> Result<(Message, u64), Fault> {
-    let reply: Message = client.send_request(subject, request.timeout(Some(TIMEOUT))).await?;
+    let reply = client.send_request(subject, request.timeout(Some(TIMEOUT))).await?;
     let answer: Answer = serde_json::from_slice(&reply.payload).map_err(|_| foreign())?;
     match answer.error {
         Some(Rejection { err_code: MESSAGE_TOO_LARGE | HEADERS_TOO_LARGE, .. }) => Err(Fault::TooLarge),
@@ -75,20 +77,20 @@ async fn request(client: &Client, subject: String, request: Request) -> Result<(
     }
 }
 
-fn foreign() -> Fault {
+pub(super) fn foreign() -> Fault {
     Fault::Unanswered("the answer is not a stream's".to_owned())
 }
 
 pub(super) async fn call(client: &Client, operation: &str, body: Option<Value>) -> Result<Value, Fault> {
-    let body: String = body.as_ref().map(Value::to_string).unwrap_or_default();
-    let reply: Message = request(client, format!("$JS.API.{operation}"), Request::new().payload(body.into())).await?.0;
+    let body = body.as_ref().map(Value::to_string).unwrap_or_default();
+    let reply = request(client, format!("$JS.API.{operation}"), Request::new().payload(body.into())).await?.0;
     serde_json::from_slice(&reply.payload).map_err(|_| foreign())
 }
 
-/// Succeeds only if a stream says where it holds the letter. Any subscriber of the subject could answer.
-pub(super) async fn store(client: &Client, letter: &Letter<'_>) -> Result<(), Fault> {
-    let content: Request = Request::new().headers(letter.headers.clone()).payload(letter.body.clone());
-    match request(client, letter.subject.to_owned(), content).await?.1 {
+/// Succeeds only if a stream says where it holds the message. Any subscriber of the subject could answer.
+pub(super) async fn store(client: &Client, outgoing: &OutgoingMessage<'_>) -> Result<(), Fault> {
+    let content = Request::new().headers(outgoing.headers.clone()).payload(outgoing.body.clone());
+    match request(client, outgoing.subject.to_owned(), content).await?.1 {
         0 => Err(foreign()),
         _ => Ok(()),
     }

@@ -5,9 +5,13 @@
 //! flight and the drain both depend on knowing exactly what has been asked for.
 
 mod api;
+mod consumer;
 mod delivery;
-mod letter;
+mod outgoing;
+mod portion;
 mod pull;
+mod search;
+mod stored;
 mod survey;
 
 use std::sync::Arc;
@@ -18,15 +22,22 @@ use async_nats::connection::State;
 use async_nats::{Client, Message};
 use bytes::Bytes;
 use tokio::runtime::Handle;
-use tokio::sync::{Semaphore, watch};
+use tokio::sync::{Mutex, Semaphore, watch};
 
-use self::survey::Terms;
+use self::consumer::Terms;
+use self::search::Findings;
+
+/// The most bytes that are published and not yet confirmed. With more, a slow link would let the last of them time out,
+/// and each new try would lengthen the queue.
+const UNCONFIRMED: u32 = 8 << 20;
 
 /// Where messages come from and go to.
 pub(crate) struct Route {
     pub(crate) stream: String,
     pub(crate) consumer: String,
     pub(crate) to: String,
+    /// A consumer that is recorded for this subject may be taken over for `to`.
+    pub(crate) reroute_from: Option<String>,
     pub(crate) dead_letter: String,
     pub(crate) log: Option<String>,
     pub(crate) in_flight: u32,
@@ -39,7 +50,7 @@ pub(crate) struct Route {
 impl Route {
     /// Each subject that is published to, after its flag.
     pub(crate) fn outputs(&self) -> impl Iterator<Item = (&'static str, &str)> {
-        let log: Option<(&'static str, &str)> = self.log.as_deref().map(|log| ("--log-subject", log));
+        let log = self.log.as_deref().map(|log| ("--log-subject", log));
         [("--to", self.to.as_str()), ("--dead-letter", self.dead_letter.as_str())].into_iter().chain(log)
     }
 }
@@ -71,6 +82,8 @@ pub(crate) enum Verdict {
 pub(crate) struct Product {
     pub(crate) document: Bytes,
     pub(crate) edits: u64,
+    /// The edits by grade, as the value of a header.
+    pub(crate) grades: Box<str>,
     pub(crate) dropped: u64,
     /// Empty if there is none to publish.
     pub(crate) log: Bytes,
@@ -125,6 +138,10 @@ pub(crate) struct Queue<W> {
     threads: Handle,
     /// A slot is taken before its message is asked for, and freed when the message is settled.
     slots: Arc<Semaphore>,
+    /// A permit for each byte of [`UNCONFIRMED`].
+    unconfirmed: Semaphore,
+    /// Locked for the length of a search.
+    findings: Mutex<Findings>,
     stage: watch::Sender<Stage>,
     in_flight: Gauge,
     /// Messages whose publish has failed at least once.
@@ -135,9 +152,11 @@ pub(crate) struct Queue<W> {
 impl<W: Work> Queue<W> {
     /// Checks the streams, and creates the consumer if there is none.
     pub(crate) async fn open(client: Client, route: Route, work: Arc<W>, threads: Handle) -> Result<Self, Obstacle> {
-        let terms: Terms = survey::prepare(&client, &route).await?;
+        let terms = survey::prepare(&client, &route).await?;
         Ok(Self {
             slots: Arc::new(Semaphore::new(route.in_flight as usize)),
+            unconfirmed: Semaphore::new(UNCONFIRMED as usize),
+            findings: Mutex::default(),
             stage: watch::Sender::new(Stage::Running),
             in_flight: Gauge::default(),
             stuck: Gauge::default(),
@@ -152,14 +171,14 @@ impl<W: Work> Queue<W> {
 
     /// Returns when every message has been settled, after [`Queue::drain`] or an obstacle that cannot pass.
     pub(crate) async fn run(self: Arc<Self>) -> Result<(), Obstacle> {
-        let outcome: Result<(), Obstacle> = tokio::select! {
+        let outcome = tokio::select! {
             outcome = self.pull() => outcome,
             () = self.reaches(Stage::Abandoning) => Ok(()),
         };
         self.drain();
-        let _: bool = self.slots.acquire_many(self.route.in_flight).await.is_ok();
+        let _ = self.slots.acquire_many(self.route.in_flight).await.is_ok();
         // The server reads a connection in order, so any answer shows that the acknowledgements have arrived.
-        let _: bool = survey::consumer(&self.client, &self.route).await.is_ok();
+        let _ = consumer::info(&self.client, &self.route).await.is_ok();
         outcome
     }
 
@@ -184,12 +203,17 @@ impl<W: Work> Queue<W> {
         self.is_running() && self.is_connected() && self.can_pull.load(Ordering::Relaxed) && self.stuck.get() == 0
     }
 
+    /// How many connections the client has made so far.
+    fn connections(&self) -> u64 {
+        self.client.statistics().connects.load(Ordering::Relaxed)
+    }
+
     fn is_running(&self) -> bool {
         *self.stage.borrow() == Stage::Running
     }
 
     async fn reaches(&self, stage: Stage) {
-        let _: bool = self.stage.subscribe().wait_for(|now| *now >= stage).await.is_ok();
+        let _ = self.stage.subscribe().wait_for(|now| *now >= stage).await.is_ok();
     }
 }
 

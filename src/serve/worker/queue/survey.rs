@@ -1,4 +1,4 @@
-//! Checks that the streams and the consumer are such that no message can be acknowledged and lost.
+//! Checks that the streams are such that no message can be acknowledged and lost.
 
 use std::time::Duration;
 
@@ -6,24 +6,15 @@ use async_nats::Client;
 use serde_json::{Value, json};
 use tokio::time::{Instant, sleep};
 
-use super::api::{self, CONSUMER_NOT_FOUND, Fault, STREAM_NOT_FOUND};
+use super::api::{self, Fault, STREAM_NOT_FOUND};
+use super::consumer::{self, Terms};
 use super::{Obstacle, Route};
 
 /// How long a cluster gets to elect its leaders when a worker starts.
 const PATIENCE: Duration = Duration::from_secs(20);
-/// Shared by all workers. The server's default of 1,000 would be used up by four of them.
-const MAX_ACK_PENDING: u32 = 65_536;
-
-/// What the consumer's settings ask of a worker.
-#[derive(Clone, Copy)]
-pub(super) struct Terms {
-    pub(super) ack_wait: Duration,
-    pub(super) max_batch: usize,
-    pub(super) max_expires: Duration,
-}
 
 pub(super) async fn prepare(client: &Client, route: &Route) -> Result<Terms, Obstacle> {
-    let deadline: Instant = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + PATIENCE;
     loop {
         match attempt(client, route).await {
             Err(Obstacle::Unavailable(_)) if Instant::now() < deadline => sleep(Duration::from_millis(250)).await,
@@ -33,29 +24,12 @@ pub(super) async fn prepare(client: &Client, route: &Route) -> Result<Terms, Obs
 }
 
 async fn attempt(client: &Client, route: &Route) -> Result<Terms, Obstacle> {
-    let Route { stream, consumer: name, .. } = route;
-    stream_info(client, stream).await?;
+    stream_info(client, &route.stream).await?;
     let mut targets: Vec<(String, Value)> = Vec::new();
     for (flag, subject) in route.outputs() {
         targets.push(target(client, route, flag, subject).await?);
     }
-    let info: Value = match consumer(client, route).await {
-        Err(Fault::Rejected(rejection)) if rejection.err_code == CONSUMER_NOT_FOUND => {
-            let config: Value = json!({
-                "durable_name": name,
-                "deliver_policy": "all",
-                "ack_policy": "explicit",
-                "ack_wait": nanoseconds(route.ack_wait),
-                "max_deliver": -1,
-                "max_ack_pending": MAX_ACK_PENDING,
-            });
-            let body: Value = json!({ "stream_name": stream, "config": config });
-            let created = api::call(client, &format!("CONSUMER.DURABLE.CREATE.{stream}.{name}"), Some(body)).await;
-            created.map_err(|fault| obstacle(&format!("create the consumer `{name}`"), fault))?
-        }
-        found => found.map_err(|fault| obstacle(&format!("look up the consumer `{name}`"), fault))?,
-    };
-    let terms: Terms = terms(route, &info)?;
+    let terms = consumer::join(client, route).await?;
     if terms.ack_wait != route.ack_wait {
         tracing::info!(seconds = terms.ack_wait.as_secs_f64(), "the consumer keeps its own acknowledgement wait");
     }
@@ -74,7 +48,7 @@ async fn attempt(client: &Client, route: &Route) -> Result<Terms, Obstacle> {
 
 /// The name and the description of the stream that stores `subject`.
 async fn target(client: &Client, route: &Route, flag: &str, subject: &str) -> Result<(String, Value), Obstacle> {
-    let found: Value = api::call(client, "STREAM.NAMES", Some(json!({ "subject": subject })))
+    let found = api::call(client, "STREAM.NAMES", Some(json!({ "subject": subject })))
         .await
         .map_err(|fault| obstacle(&format!("look up the stream of `{subject}`"), fault))?;
     let unfit = |why: String| -> Obstacle { Obstacle::Setup(format!("{flag} {subject}: {why}")) };
@@ -84,7 +58,7 @@ async fn target(client: &Client, route: &Route, flag: &str, subject: &str) -> Re
     if name == route.stream {
         return Err(unfit(format!("the source stream `{name}` stores this subject, which would make a loop")));
     }
-    let info: Value = stream_info(client, name).await?;
+    let info = stream_info(client, name).await?;
     if info["config"]["no_ack"] == true {
         return Err(unfit(format!("the stream `{name}` has `no_ack`, so it would confirm nothing")));
     }
@@ -100,35 +74,8 @@ async fn stream_info(client: &Client, name: &str) -> Result<Value, Obstacle> {
     })
 }
 
-pub(super) async fn consumer(client: &Client, route: &Route) -> Result<Value, Fault> {
-    api::call(client, &format!("CONSUMER.INFO.{}.{}", route.stream, route.consumer), None).await
-}
-
-/// Fails if the consumer is one that could lose messages.
-pub(super) fn terms(route: &Route, info: &Value) -> Result<Terms, Obstacle> {
-    let config: &Value = &info["config"];
-    let flaws: [(bool, &str); 4] = [
-        (config["deliver_subject"].as_str().is_some_and(|subject| !subject.is_empty()), "is a push consumer"),
-        (config["ack_policy"] != "explicit", "does not have the acknowledgement policy `explicit`"),
-        (config["max_deliver"].as_i64().is_some_and(|most| most > 0), "gives up on a message after `max_deliver`"),
-        (config["headers_only"] == true, "delivers only headers"),
-    ];
-    if let Some((_, flaw)) = flaws.iter().find(|flaw| flaw.0) {
-        let name: &str = &route.consumer;
-        return Err(Obstacle::Setup(format!("the consumer `{name}` {flaw}; change it, or name another --consumer")));
-    }
-    // The steps of a back-off take the place of the wait.
-    let waits = config["backoff"].as_array().into_iter().flatten().chain([&config["ack_wait"]]);
-    let max_batch: Option<usize> = config["max_batch"].as_u64().and_then(|most| most.try_into().ok());
-    Ok(Terms {
-        ack_wait: waits.filter_map(duration).min().unwrap_or(route.ack_wait),
-        max_batch: max_batch.filter(|&most| most > 0).unwrap_or(usize::MAX),
-        max_expires: duration(&config["max_expires"]).unwrap_or(Duration::MAX),
-    })
-}
-
 /// `action` completes "cannot …".
-fn obstacle(action: &str, fault: Fault) -> Obstacle {
+pub(super) fn obstacle(action: &str, fault: Fault) -> Obstacle {
     match &fault {
         Fault::NoResponders => Obstacle::Setup("JetStream is not enabled on the server".to_owned()),
         Fault::Rejected(rejection) if rejection.code != 503 => Obstacle::Setup(format!("cannot {action}: {fault}")),
@@ -136,7 +83,7 @@ fn obstacle(action: &str, fault: Fault) -> Obstacle {
     }
 }
 
-fn duration(nanoseconds: &Value) -> Option<Duration> {
+pub(super) fn duration(nanoseconds: &Value) -> Option<Duration> {
     nanoseconds.as_u64().filter(|&count| count > 0).map(Duration::from_nanos)
 }
 
