@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 
-use super::{cannot, progress, usage};
+use super::{progress, unreadable, usage};
 use crate::config::Policy;
 use crate::error::Error;
 use crate::policy::options::Options;
@@ -41,10 +41,7 @@ impl Input {
         let stdin = || std::os::fd::AsFd::as_fd(&io::stdin()).try_clone_to_owned().map(File::from);
         #[cfg(windows)]
         let stdin = || std::os::windows::io::AsHandle::as_handle(&io::stdin()).try_clone_to_owned().map(File::from);
-        self.path()
-            .map_or_else(stdin, File::open)
-            .inspect(progress::give_way_to)
-            .map_err(|error| cannot("read the input", &error))
+        self.path().map_or_else(stdin, File::open).inspect(progress::give_way_to).map_err(unreadable)
     }
 
     pub(super) fn open(&self) -> Result<Box<dyn Read>, Error> {
@@ -53,7 +50,7 @@ impl Input {
 
     pub(super) fn bytes(&self) -> Result<Vec<u8>, Error> {
         let mut bytes: Vec<u8> = Vec::new();
-        self.file()?.read_to_end(&mut bytes).map_err(|error| cannot("read the input", &error))?;
+        self.file()?.read_to_end(&mut bytes).map_err(unreadable)?;
         Ok(bytes)
     }
 

@@ -169,6 +169,10 @@ fn cannot(action: impl std::fmt::Display, error: &io::Error) -> Error {
     Error::new(ErrorKind::Io, format!("cannot {action}: {error}"))
 }
 
+fn unreadable(error: io::Error) -> Error {
+    cannot("read the input", &error)
+}
+
 #[cfg(test)]
 mod tests {
     use clap::CommandFactory;

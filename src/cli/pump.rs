@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use std::time::{Duration, Instant};
 
 use super::follow::tail::Tail;
-use super::{cannot, progress, signals};
+use super::{progress, signals, unreadable};
 use crate::edit::Sink;
 use crate::edit::report::Report;
 use crate::error::{Error, ErrorKind};
@@ -166,7 +166,7 @@ pub(super) fn pump(
             break;
         }
         if let Source::Followed(tail) = source
-            && let Some(start) = tail.take_start().map_err(|error| cannot("read the input", &error))?
+            && let Some(start) = tail.take_start().map_err(unreadable)?
         {
             feed.catch_up(consumer)?;
             feed.repairer().next_file(start, consumer)?;
@@ -184,7 +184,7 @@ pub(super) fn pump(
             Ok(None) if is_stopping && !source.wait(Duration::ZERO).unwrap_or(false) => break,
             Ok(None) => progress::advance(0),
             Err(error) if matches!(error.kind(), io::ErrorKind::Interrupted | io::ErrorKind::WouldBlock) => {}
-            Err(error) => return feed.catch_up(consumer).and(Err(cannot("read the input", &error))),
+            Err(error) => return feed.catch_up(consumer).and(Err(unreadable(error))),
         }
         let flushes = flush_timer.runs_out();
         if feed.is_behind() && (flushes || !source.keeps_up(&mut grace)) {

@@ -20,7 +20,7 @@ use super::progress::Progress;
 use super::pump::{Source, pump};
 
 use super::terminal::{counted, say};
-use super::{cannot, follow, signals, summary, usage};
+use super::{cannot, follow, signals, summary, unreadable, usage};
 use crate::config::Policy;
 use crate::edit::report::Report;
 use crate::error::{Error, ErrorKind};
@@ -297,7 +297,7 @@ impl Run<'_> {
         let Arguments { follow, checkpoint, output, .. } = self.arguments;
         let Some(follow) = follow else { return Ok(Reading::Plain(Source::of(input.file()?))) };
         let Some(checkpoint) = checkpoint else {
-            let tail = Tail::open(follow).map_err(|error| cannot("read the input", &error))?;
+            let tail = Tail::open(follow).map_err(unreadable)?;
             return Ok(Reading::Plain(Source::Followed(Box::new(tail))));
         };
         let whole = |path: &Path| std::path::absolute(path).unwrap_or_else(|_| path.to_owned());

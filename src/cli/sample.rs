@@ -11,7 +11,7 @@ use super::input::Input;
 use super::jobs::{self, JobFlags};
 use super::output::Output;
 use super::terminal::{counted, sanitise};
-use super::{JSON_VERSION, cannot, summary, usage};
+use super::{JSON_VERSION, summary, unreadable, usage};
 use crate::config::Policy;
 use crate::error::Error;
 use crate::query::{Estimate, MoveDistance, Proof, Sample, Sampling, sample};
@@ -52,7 +52,7 @@ impl SampleFlags {
 
 fn plain_file(input: &Input) -> Result<File, Error> {
     let file = input.file()?;
-    match file.metadata().map_err(|error| cannot("read the input", &error))?.is_file() {
+    match file.metadata().map_err(unreadable)?.is_file() {
         true => Ok(file),
         false => {
             Err(usage("--sample needs a plain file, since it jumps about in it; save the stream, or check it whole"))

@@ -10,7 +10,7 @@ use flate2::bufread::MultiGzDecoder;
 use super::input::Input;
 use super::output::{Durability, Output};
 use super::paths::Claims;
-use super::{cannot, summary};
+use super::{cannot, summary, unreadable};
 use crate::error::Error;
 use crate::formats::undo::undo;
 
@@ -65,6 +65,6 @@ pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
 /// No XML document begins with the first byte of gzip's signature, so that one byte tells them apart.
 fn unpacked(input: &Input) -> Result<Box<dyn Read>, Error> {
     let mut source: BufReader<Box<dyn Read>> = BufReader::new(input.open()?);
-    let is_gzip = source.fill_buf().map_err(|error| cannot("read the input", &error))?.starts_with(&[0x1F]);
+    let is_gzip = source.fill_buf().map_err(unreadable)?.starts_with(&[0x1F]);
     Ok(if is_gzip { Box::new(MultiGzDecoder::new(source)) } else { Box::new(source) })
 }

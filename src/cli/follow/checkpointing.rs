@@ -12,9 +12,8 @@ use std::time::{Duration, Instant};
 use super::tail::Tail;
 use super::{INTERVAL, preamble};
 use crate::cli::delivery::Delivery;
-
 use crate::cli::pump::{BLOCK, Consumer};
-use crate::cli::{cannot, signals, usage};
+use crate::cli::{cannot, signals, unreadable, usage};
 use crate::edit::Quarantined;
 use crate::error::Error;
 use crate::formats::checkpoint::{Checkpoint, Paths, StreamFile};
@@ -51,7 +50,6 @@ impl Checkpointing {
         quarantine: Option<&Path>,
     ) -> Result<Self, Error> {
         let unfit = |why: String| usage(format!("the checkpoint {} {why}", path.display()));
-        let unreadable = |error: io::Error| cannot("read the input", &error);
         let found = match fs::read(path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => None,
             outcome => Some(outcome.map_err(|error| cannot(format_args!("read {}", path.display()), &error))?),
@@ -117,7 +115,6 @@ impl Checkpointing {
         spare: Repairer,
         delivery: &mut Delivery<'_, '_>,
     ) -> Result<(), Error> {
-        let unreadable = |error: io::Error| cannot("read the input", &error);
         let (mut marker, StreamFile { base, encoding, .. }) =
             (Marker::new(self.saved.mark.clone(), spare), &self.saved.file);
         let replayed = marker.resume(repairer, *base, encoding.as_deref().and_then(Charset::from_label))?;
@@ -165,7 +162,6 @@ impl Checkpointing {
         repairer: &mut Repairer,
         delivery: &mut Delivery<'_, '_>,
     ) -> Result<usize, Error> {
-        let unreadable = |error: io::Error| cannot("read the input", &error);
         if !self.tail.wait(pause).map_err(unreadable)? {
             return Ok(0);
         } else if let Some(start) = self.tail.take_start().map_err(unreadable)? {

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use crate::cli::input::Input;
 use crate::cli::output::{Durability, Output, Replace};
 use crate::cli::pump::{Consumer, Source, pump};
-use crate::cli::{cannot, signals};
+use crate::cli::{cannot, signals, unreadable};
 use crate::config::Policy;
 use crate::edit::report::Report;
 use crate::edit::{Edit, Quarantined, Sink};
@@ -70,7 +70,7 @@ impl<'a> Repairs<'a> {
             lost_item: None,
         };
         let outcome = File::open(claimed)
-            .map_err(|error| cannot("read the input", &error))
+            .map_err(unreadable)
             .and_then(|file| pump(&mut Source::of(file), self.options.release, &mut repairer, &mut writers));
         let report = repairer.report().clone();
         self.used = Some(repairer);

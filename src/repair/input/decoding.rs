@@ -94,18 +94,16 @@ impl Decoding {
 
     /// Hands on all that the decoder holds. With `More::None`, the next input has an encoding of its own.
     pub(crate) fn end_file(&mut self, more: More, engine: &mut Engine) {
-        match more {
-            More::MayCome => self.decoder.settle(&mut self.decoded),
-            More::None => self.decoder.push(&[], true, &mut self.decoded),
+        if more == More::MayCome {
+            return self.settle(engine);
         }
+        self.decoder.push(&[], true, &mut self.decoded);
         self.deliver(engine, More::MayCome);
-        if more == More::None {
-            self.base = self.position();
-            if self.charset() != Charset::UTF8 {
-                engine.account_mut().set_transcoding(self.base, Charset::UTF8);
-            }
-            (self.decoder, self.told) = (self.given.decoder(), Told::default());
+        self.base = self.position();
+        if self.charset() != Charset::UTF8 {
+            engine.account_mut().set_transcoding(self.base, Charset::UTF8);
         }
+        (self.decoder, self.told) = (self.given.decoder(), Told::default());
     }
 
     /// Takes text that is decoded already.
@@ -173,16 +171,14 @@ impl Decoding {
         self.decoder.is_sampling()
     }
 
-    /// Decides the encoding by the sample as it is.
-    pub(crate) fn settle(&mut self, engine: &mut Engine, sink: &mut dyn Sink) -> Result<(), Error> {
+    /// Decides the encoding by the sample as it is, and hands the sample on.
+    pub(crate) fn settle(&mut self, engine: &mut Engine) {
         self.decoder.settle(&mut self.decoded);
         self.deliver(engine, More::MayCome);
-        engine.run(sink)
     }
 
     pub(crate) fn flush(&mut self, engine: &mut Engine, sink: &mut dyn Sink) -> Result<(), Error> {
-        self.decoder.settle(&mut self.decoded);
-        self.deliver(engine, More::MayCome);
+        self.settle(engine);
         engine.flush(sink)
     }
 

@@ -245,7 +245,8 @@ impl Documents {
         if !closes && !tag.starts_with(DECLARATION) {
             return Ok(());
         }
-        Self::attempt(current, sink, |sink| decoding.settle(engine, sink))?;
+        decoding.settle(engine);
+        Self::attempt(current, sink, |sink| engine.run(sink))?;
         self.look_for_end(decoding, engine, sink)
     }
 
