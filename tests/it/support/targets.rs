@@ -1,11 +1,12 @@
 //! What the fuzzers do with their input, each panicking if a promise breaks. A NUL separates the parts of an input.
 
+use std::collections::HashMap;
 use std::io::Write;
 use std::sync::LazyLock;
 
 use flate2::Compression;
 use flate2::write::DeflateEncoder;
-use xmlrepair::{Costs, EditKind, Framing, Missing, Options, Plan, Release, Repairer, Schema};
+use xmlrepair::{Costs, EditKind, Framing, Grade, Missing, Options, Plan, Release, Repairer, Schema};
 
 use super::dtd::Dtd;
 use super::run::Run;
@@ -16,6 +17,17 @@ const DTD: &str = "<!ELEMENT r (h?, (e | g)*)> <!ELEMENT h (t)> <!ELEMENT e (t, 
     <!ELEMENT b EMPTY> <!ATTLIST e id ID #IMPLIED to IDREF #IMPLIED s (new | used) #IMPLIED> <!ATTLIST b n NMTOKEN #REQUIRED>";
 
 static SCHEMA: LazyLock<(Schema, Dtd)> = LazyLock::new(|| (Schema::from_dtd(DTD).unwrap(), Dtd::parse(DTD)));
+
+const XSD: &str = include_str!("../../cases/typed.xsd");
+
+/// The schema of the `typed` target, and a plan from an older version: another namespace, name and nesting.
+static TYPED: LazyLock<(Schema, Plan)> = LazyLock::new(|| {
+    let older = XSD.replace("urn:r:2", "urn:r:1").replace(r#"name="code""#, r#"name="cd""#);
+    let older = older.replace(r#"name="s" type="r:Status""#, r#"name="s" type="r:Word""#);
+    let [from, to] = [&older, XSD].map(|text| Schema::from_memory("r.xsd", text, &HashMap::new()).unwrap());
+    let plan = Plan::compile(&from, &to, &Options::default()).unwrap();
+    (to, plan)
+});
 
 fn parts(data: &[u8]) -> (&[u8], &[u8]) {
     data.iter().position(|&byte| byte == 0).map_or((data, b""), |at| (&data[..at], &data[at + 1..]))
@@ -33,6 +45,7 @@ fn hold(schema: &Schema, dtd: Option<&Dtd>, options: &Options, input: &[u8]) {
     if run.error.is_some() {
         return;
     }
+    assert!(!options.strict || run.edits.iter().all(|edit| edit.grade == Grade::Sure), "not strict:{}", run.describe());
     if !is_packed && !options.quarantine && run.edits.iter().all(|edit| edit.kind != EditKind::Transcode) {
         assert!(run.undone().is_ok_and(|undone| undone == input), "undo fails:{}", run.describe());
     }
@@ -64,17 +77,30 @@ fn scanner(data: &[u8]) {
     hold(&Schema::any(), None, &lenient(), data);
 }
 
-/// The first byte chooses the options.
-fn repair(data: &[u8]) {
-    let Some((&bits, input)) = data.split_first() else { return };
+/// The options that the first byte chooses, and the rest of the input.
+fn chosen(data: &[u8]) -> (Options, &[u8]) {
+    let (&bits, input) = data.split_first().unwrap_or((&0, b""));
     let (mut options, bit) = (lenient(), |at: u8| bits >> at & 1 == 1);
     options.root = bit(0).then(|| "r".to_owned());
     options.window = if bit(1) { 48 } else { options.window };
     options.missing = if bit(2) { Missing::Placeholder } else { Missing::Drop };
     options.costs = if bit(3) && input.len() < 200 { Costs::UNIT } else { Costs::Careful };
     options.release = if bit(4) { Release::Record } else { Release::Window };
-    (options.quarantine, options.multi) = (bit(5), bit(7).then_some(Framing::Concatenated));
+    (options.quarantine, options.strict, options.multi) = (bit(5), bit(6), bit(7).then_some(Framing::Concatenated));
+    (options, input)
+}
+
+fn repair(data: &[u8]) {
+    let (options, input) = chosen(data);
     hold(&SCHEMA.0, Some(&SCHEMA.1), &options, input);
+}
+
+/// The same with namespaces and datatypes, without a plan and with one.
+fn typed(data: &[u8]) {
+    let (mut options, input) = chosen(data);
+    hold(&TYPED.0, None, &options, input);
+    (options.plan, options.costs) = (Some(TYPED.1.clone()), Costs::Careful);
+    hold(&TYPED.0, None, &options, input);
 }
 
 /// A schema in a file of this name, and a document.
@@ -119,6 +145,7 @@ pub fn run(target: &str, data: &[u8]) {
     match target {
         "scanner" => scanner(data),
         "repair" => repair(data),
+        "typed" => typed(data),
         "dtd" | "rnc" | "rng" | "xsd" => schema(&format!("s.{target}"), data),
         "plan" => plan(data),
         "log" => log(data),
