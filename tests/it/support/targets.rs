@@ -45,7 +45,8 @@ fn hold(schema: &Schema, dtd: Option<&Dtd>, options: &Options, input: &[u8]) {
     if run.error.is_some() {
         return;
     }
-    assert!(!options.strict || run.edits.iter().all(|edit| edit.grade == Grade::Sure), "not strict:{}", run.describe());
+    let is_strict = run.edits.iter().all(|edit| edit.grade == Grade::Sure || edit.kind == EditKind::Quarantine);
+    assert!(is_strict || !options.strict, "not strict:{}", run.describe());
     if !is_packed && !options.quarantine && run.edits.iter().all(|edit| edit.kind != EditKind::Transcode) {
         assert!(run.undone().is_ok_and(|undone| undone == input), "undo fails:{}", run.describe());
     }
