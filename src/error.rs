@@ -1,6 +1,6 @@
 //! Failures that stop a run. Faults that can be mended are edits instead.
 
-use std::fmt;
+use std::{fmt, io};
 
 use crate::xml::position::Position;
 
@@ -68,6 +68,16 @@ impl Error {
     pub fn position(&self) -> Option<Position> {
         self.0.position
     }
+}
+
+/// A flag, an option or a setting is wrong.
+pub(crate) fn usage(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Usage, message)
+}
+
+/// Reading the document failed.
+pub(crate) fn unreadable(error: io::Error) -> Error {
+    Error::new(ErrorKind::Io, format!("cannot read the input: {error}"))
 }
 
 impl fmt::Display for Error {

@@ -7,8 +7,7 @@ use clap::{Args, value_parser};
 use super::output::{Durability, Output};
 use super::schema::PairFlags;
 use super::terminal::say;
-use super::usage;
-use crate::error::Error;
+use crate::error::{Error, usage};
 use crate::query::{analyze, draft_map, draw_plan, witness};
 
 pub(super) const EXAMPLES: &str = "\

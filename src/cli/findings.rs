@@ -2,7 +2,8 @@
 
 use super::changes::{Changes, group};
 use super::rates;
-use super::terminal::{counted, sanitise};
+use super::terminal::sanitise;
+use crate::edit::wording::counted;
 use crate::game::explain::all_of;
 use crate::game::offline::Offline;
 use crate::game::streaming::Verdict;

@@ -4,9 +4,9 @@ use std::fs::File;
 use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 
-use super::{progress, unreadable, usage};
+use super::progress;
 use crate::config::Policy;
-use crate::error::Error;
+use crate::error::{Error, unreadable, usage};
 use crate::policy::options::Options;
 use crate::repair::Repairer;
 use crate::schema::load::Schema;

@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-use super::terminal::counted;
 use crate::edit::Grade;
 use crate::edit::report::Report;
+use crate::edit::wording::counted;
 use crate::game::explain::all_of;
 
 /// The least time between two lines.

@@ -160,17 +160,9 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     })
 }
 
-fn usage(message: impl Into<String>) -> Error {
-    Error::new(ErrorKind::Usage, message)
-}
-
 /// `action` completes "cannot …".
 fn cannot(action: impl std::fmt::Display, error: &io::Error) -> Error {
     Error::new(ErrorKind::Io, format!("cannot {action}: {error}"))
-}
-
-fn unreadable(error: io::Error) -> Error {
-    cannot("read the input", &error)
 }
 
 #[cfg(test)]

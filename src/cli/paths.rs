@@ -5,8 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::input::Input;
-use super::usage;
-use crate::error::Error;
+use crate::error::{Error, usage};
 
 /// As many links as Linux follows.
 const MAX_LINKS: usize = 40;

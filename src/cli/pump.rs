@@ -5,10 +5,10 @@ use std::io::{self, Read};
 use std::time::{Duration, Instant};
 
 use super::follow::tail::Tail;
-use super::{progress, signals, unreadable};
+use super::{progress, signals};
 use crate::edit::Sink;
 use crate::edit::report::Report;
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, ErrorKind, unreadable};
 use crate::io::flush_timer::FlushTimer;
 use crate::policy::options::Release;
 use crate::repair::Repairer;

@@ -1,6 +1,6 @@
 //! The edit rates of `analyze`, in words.
 
-use super::terminal::counted;
+use crate::edit::wording::counted;
 use crate::game::rates::{Bound, Figures, Rate, Rates};
 
 /// "1/2 edit per child".

@@ -18,12 +18,13 @@ use super::output::{Durability, Output, Staged};
 use super::paths::{self, Claims};
 use super::progress::Progress;
 use super::pump::{Source, pump};
+use crate::edit::wording::counted;
 
-use super::terminal::{counted, say};
-use super::{cannot, follow, signals, summary, unreadable, usage};
+use super::terminal::say;
+use super::{cannot, follow, signals, summary};
 use crate::config::Policy;
 use crate::edit::report::Report;
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, ErrorKind, unreadable, usage};
 use crate::formats::checkpoint::Paths;
 use crate::formats::log::LogWriter;
 use crate::policy::options::{Options, Release};

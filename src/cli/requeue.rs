@@ -5,15 +5,15 @@ use std::path::PathBuf;
 
 use clap::Args;
 
+use super::cannot;
 use super::flags::one_of;
 use super::input::Input;
 use super::output::{Durability, Output};
 use super::paths::Claims;
 use super::terminal::say;
-use super::{cannot, usage};
 use crate::config::words::framing;
 use crate::edit::Quarantined;
-use crate::error::Error;
+use crate::error::{Error, usage};
 use crate::formats::quarantine::QuarantineReader;
 use crate::policy::options::Framing;
 

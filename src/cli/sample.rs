@@ -10,10 +10,11 @@ use super::flags::MessageFlags;
 use super::input::Input;
 use super::jobs::{self, JobFlags};
 use super::output::Output;
-use super::terminal::{counted, sanitise};
-use super::{JSON_VERSION, summary, unreadable, usage};
+use super::terminal::sanitise;
+use super::{JSON_VERSION, summary};
 use crate::config::Policy;
-use crate::error::Error;
+use crate::edit::wording::counted;
+use crate::error::{Error, unreadable, usage};
 use crate::query::{Estimate, MoveDistance, Proof, Sample, Sampling, sample};
 
 /// How many kinds of fault are shown without `-v`.

@@ -7,9 +7,8 @@ use clap::{Args, ValueEnum};
 
 use super::daemon::DaemonFlags;
 use super::flags::PolicyFlags;
-use super::usage;
 use crate::config::{Policy, words};
-use crate::error::Error;
+use crate::error::{Error, usage};
 use crate::serve::address::{Address, UpstreamAddress};
 use crate::serve::server;
 use crate::serve::settings::{Limits, RouteSettings, Settings, Size, TlsSettings};

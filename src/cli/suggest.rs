@@ -6,14 +6,15 @@ use std::path::PathBuf;
 use clap::{Args, value_parser};
 use serde_json::{Value, json};
 
+use super::distance;
 use super::flags::PolicyFlags;
 use super::input::Input;
 use super::output::Output;
-use super::terminal::{counted, sanitise, say};
-use super::{distance, usage};
+use super::terminal::{sanitise, say};
 use crate::edit::Edit;
 use crate::edit::Splice;
-use crate::error::Error;
+use crate::edit::wording::counted;
+use crate::error::{Error, usage};
 use crate::query::{Suggestion, Suggestions, suggest};
 use crate::sort;
 

@@ -7,9 +7,10 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use super::JSON_VERSION;
-use super::terminal::{counted, say};
+use super::terminal::say;
 use crate::edit::report::Report;
 use crate::edit::tally::{Dropped, Tally};
+use crate::edit::wording::counted;
 use crate::edit::{Edit, EditKind, Grade};
 use crate::error::Error;
 

@@ -25,11 +25,6 @@ pub(super) fn say(line: &str) {
     let _ = super::progress::aside(|| io::stderr().write_all((sanitise(line) + "\n").as_bytes()));
 }
 
-/// "1 edit", "2 edits".
-pub(super) fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
 #[cfg(test)]
 mod tests {
     #[test]

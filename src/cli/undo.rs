@@ -10,8 +10,8 @@ use flate2::bufread::MultiGzDecoder;
 use super::input::Input;
 use super::output::{Durability, Output};
 use super::paths::Claims;
-use super::{cannot, summary, unreadable};
-use crate::error::Error;
+use super::{cannot, summary};
+use crate::error::{Error, unreadable};
 use crate::formats::undo::undo;
 
 pub(super) const EXAMPLES: &str = "\

@@ -8,9 +8,9 @@ use super::input::Input;
 use super::jobs::{self, JobFlags};
 use super::output::Output;
 use super::terminal::sanitise;
-use super::{JSON_VERSION, summary, usage};
+use super::{JSON_VERSION, summary};
 use crate::config::Policy;
-use crate::error::Error;
+use crate::error::{Error, usage};
 use crate::policy::options::Costs;
 use crate::query::{Quantifier, are_results_within, is_file_within};
 

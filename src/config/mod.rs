@@ -9,7 +9,7 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use crate::edit::EditKind;
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, usage};
 use crate::formats::plan::{Conversion, Settings};
 use crate::policy::limits::Limit;
 use crate::policy::map::Map;
@@ -298,8 +298,4 @@ impl Config {
             })
         })
     }
-}
-
-fn usage(message: impl Into<String>) -> Error {
-    Error::new(ErrorKind::Usage, message)
 }

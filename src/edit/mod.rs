@@ -5,7 +5,7 @@ pub(crate) mod mend;
 pub(crate) mod refusal;
 pub(crate) mod report;
 pub(crate) mod tally;
-mod wording;
+pub(crate) mod wording;
 
 use std::ops::Range;
 use std::str::FromStr;

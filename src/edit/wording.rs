@@ -8,6 +8,11 @@ use super::refusal::{Found, Note, Refusal};
 use crate::schema::value::list_of;
 use crate::xml::{namespaces, scan};
 
+/// "1 edit", "2 edits".
+pub(crate) fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 fn in_backticks(names: &[Name]) -> impl Iterator<Item = String> {
     names.iter().map(|name| format!("`{name}`"))
 }

@@ -6,7 +6,7 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 
 use crc32fast::Hasher;
 
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, ErrorKind, usage};
 use crate::formats::log::{Line, Seal, Span, VERSION};
 use crate::xml::charset::{Charset, Encoder};
 
@@ -66,7 +66,7 @@ pub fn undo(output: impl Read, log: impl BufRead, input: impl Write) -> Result<(
     }
     let found = restorer.finish()?;
     match seal {
-        Some(None) => Err(refusal("the log is incomplete: it was cut short, or its repair failed")),
+        Some(None) => Err(usage("the log is incomplete: it was cut short, or its repair failed")),
         Some(Some(seal)) if seal != found => Err(mismatch("its length or checksum differs")),
         _ => Ok(()),
     }
@@ -79,7 +79,7 @@ fn parse(text: &[u8], number: u64) -> Result<Line<'static>, Error> {
         Err(_) => serde_json::from_slice::<serde_json::Value>(text).ok().and_then(|value| value["version"].as_u64()),
     };
     match version.filter(|&version| version != u64::from(VERSION)) {
-        Some(other) => Err(refusal(format!("the log has format version {other}, and only {VERSION} can be read"))),
+        Some(other) => Err(usage(format!("the log has format version {other}, and only {VERSION} can be read"))),
         None => line.map_err(|_| broken(number)),
     }
 }
@@ -126,7 +126,7 @@ impl<R: Read, W: Write> Restorer<R, W> {
         while self.waiting.peek().is_some_and(|next| (next.0.output_offset, next.0.offset) < limit) {
             let Some(Reverse(next)) = self.waiting.pop() else { break };
             if next.output_offset < self.position {
-                return Err(refusal(format!("line {} of the log is out of order", next.log_line)));
+                return Err(usage(format!("line {} of the log is out of order", next.log_line)));
             }
             self.copy_until(next.output_offset)?;
             let mut found: Vec<u8> = Vec::new();
@@ -191,16 +191,12 @@ fn reversal(span: &Span<'_>, log_line: u64) -> Option<Reversal> {
     })
 }
 
-fn refusal(message: impl Into<String>) -> Error {
-    Error::new(ErrorKind::Usage, message)
-}
-
 fn broken(number: u64) -> Error {
-    refusal(format!("line {number} of the log is not an edit"))
+    usage(format!("line {number} of the log is not an edit"))
 }
 
 fn mismatch(why: &str) -> Error {
-    refusal(format!("the log belongs to another document, or this one was changed after its repair: {why}"))
+    usage(format!("the log belongs to another document, or this one was changed after its repair: {why}"))
 }
 
 fn io_error(action: &str, error: &io::Error) -> Error {

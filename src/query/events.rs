@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::instance::{Claim, Guise};
 use super::reader::Reader;
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, unreadable};
 use crate::policy::options::Mode;
 use crate::policy::options::{Costs, Options};
 use crate::policy::rules::names::{Familiarity, nearest};
@@ -188,7 +188,7 @@ pub(super) fn next_block<'a>(input: &mut dyn Read, block: &'a mut [u8]) -> Resul
         match input.read(block) {
             Ok(len) => return Ok(&block[..len]),
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            Err(error) => return Err(Error::new(ErrorKind::Io, format!("cannot read the input: {error}"))),
+            Err(error) => return Err(unreadable(error)),
         }
     }
 }

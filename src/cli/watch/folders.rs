@@ -8,9 +8,9 @@ use std::path::{Path, PathBuf};
 
 use super::{Arguments, disk};
 use crate::cli::flags::PolicyFlags;
-use crate::cli::{cannot, paths, usage};
+use crate::cli::{cannot, paths};
 use crate::config::Policy;
-use crate::error::Error;
+use crate::error::{Error, usage};
 
 pub(super) const LOG: &str = ".edits.jsonl";
 pub(super) const REASON: &str = ".reason.json";

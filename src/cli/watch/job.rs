@@ -21,9 +21,9 @@ use super::journal::{Decision, Journal, Outcome};
 use super::results::{Ending, Repairs, Results};
 use super::{disk, quarantine};
 use crate::cli::terminal::say;
-use crate::cli::{cannot, summary, usage};
+use crate::cli::{cannot, summary};
 use crate::edit::report::Report;
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, ErrorKind, usage};
 use crate::formats::JSON_VERSION;
 use crate::formats::quarantine::QuarantineFile;
 

@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::disk;
-use crate::cli::{cannot, usage};
-use crate::error::Error;
+use crate::cli::cannot;
+use crate::error::{Error, usage};
 
 const VERSION: u64 = 1;
 

@@ -5,9 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::order::{Particle, content_model};
 use super::reading::MOST_CHILDREN;
 use super::summary::{Counts, Name, NameId, Owner, Summary};
-use super::text::{Prefixes, counted};
+use super::text::Prefixes;
 use super::values::Values;
 use super::{FEW, SchemaLanguage};
+use crate::edit::wording::counted;
 use crate::xml::namespaces::{self, INSTANCE};
 
 /// It takes this many names of children that only one sample has, for an element to count as open.

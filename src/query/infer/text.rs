@@ -76,10 +76,6 @@ pub(super) fn quoted(value: &str) -> String {
     text + "\""
 }
 
-pub(super) fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
 /// Hands out names that differ, even on a file system that ignores case.
 #[derive(Default)]
 pub(super) struct UniqueNames {

@@ -1,9 +1,9 @@
 //! Reading at any offset, in any encoding, with an account of the bytes.
 
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io::{Read, Seek, SeekFrom};
 use std::ops::Range;
 
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, unreadable};
 use crate::xml::charset::{Charset, Encoder, Transcoder};
 
 const ESCAPE: u8 = 0x1B;
@@ -17,10 +17,6 @@ pub(super) struct Source<'a> {
     pub(super) size: u64,
     /// How many bytes have been read.
     pub(super) read: u64,
-}
-
-fn unreadable(error: io::Error) -> Error {
-    Error::new(ErrorKind::Io, format!("cannot read the input: {error}"))
 }
 
 /// `text` as the encoding writes it.

@@ -7,8 +7,7 @@ use async_nats::{Client, ConnectError, ConnectErrorKind, ConnectOptions, Event, 
 use percent_encoding::percent_decode_str;
 
 use super::settings::{Settings, required};
-use super::usage;
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, ErrorKind, usage};
 use crate::serve::lifecycle::loggable;
 
 /// The client leaves a server after a few unanswered pings, which at its default of a minute would take longer than a

@@ -24,7 +24,7 @@ use super::lifecycle::{Order, Signals, loggable};
 use super::metrics::Metrics;
 use super::socket::Listener;
 use crate::config::Policy;
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, ErrorKind, usage};
 
 /// As much as the filter's threads have.
 const STACK: usize = 8 << 20;
@@ -132,10 +132,6 @@ async fn load(policy: Policy) -> Result<Engine, Error> {
 
 fn cannot_start(error: io::Error) -> Error {
     Error::new(ErrorKind::Io, format!("cannot start: {error}"))
-}
-
-fn usage(message: impl Into<String>) -> Error {
-    Error::new(ErrorKind::Usage, message)
 }
 
 impl From<Obstacle> for Error {

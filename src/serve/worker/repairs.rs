@@ -9,11 +9,10 @@ use hyper::HeaderMap;
 use hyper::header::{CONTENT_ENCODING, CONTENT_TYPE};
 
 use super::queue::{Cause, Fate, Product, Verdict, Work};
-use super::usage;
 use crate::config::Policy;
 use crate::edit::report::Report;
 use crate::edit::{Edit, Grade, Sink};
-use crate::error::Error;
+use crate::error::{Error, usage};
 use crate::formats::log::LogWriter;
 use crate::repair::Repairer;
 use crate::serve::engine::{Engine, Task, Variant};

@@ -7,8 +7,7 @@ use std::time::Duration;
 use serde::Deserialize;
 
 use super::queue::Route;
-use super::usage;
-use crate::error::Error;
+use crate::error::{Error, usage};
 use crate::serve::address::Address;
 
 /// Each key is named like its flag. There is no `Debug`, since `nats` may hold a password.
