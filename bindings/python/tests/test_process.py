@@ -64,6 +64,7 @@ def test_other_threads_run_during_a_repair():
 def test_ctrl_c_stops_a_long_call(call, tmp_path):
     script = f"""
 import os, signal, threading, xmlrepair
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job starts with it ignored.
 data = b"<a>" + b"".join(b"<b%d>x & y</B%d>" % (n, n) for n in range(3000)) * 2000 + b"</a>"
 threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
 xmlrepair.{call}
