@@ -92,7 +92,7 @@ pub(crate) enum Fault {
     // Within one token.
     Token(scan::Fault),
     UndeclaredEntity(Snippet),
-    MergeConflict,
+    Damage(scan::Damage),
     /// White space or a comment stands where none may, in this element if its name is at hand.
     Filler(Option<Name>),
 
@@ -120,6 +120,8 @@ pub(crate) enum Fault {
     AfterRoot,
     StaleTail,
     RemainsOfMarkup,
+    /// Text holds a piece of a tag, next to a tag that is lost.
+    Spliced,
     HoldsNothing(Name),
     ElementAfterRoot(Name),
     RootEndsBeforeChild {

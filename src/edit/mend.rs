@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::EditKind;
 
 use super::fault::{Name, Side, Snippet};
-use crate::xml::scan::Doubt;
+use crate::xml::scan::{Damage, Doubt};
 
 /// Source text that an edit writes.
 pub(crate) type Markup = Cow<'static, str>;
@@ -66,6 +66,7 @@ pub(crate) enum Mend {
         container: Name,
     },
     ToChild(Name),
+    ToText(Name),
     ToAttribute(Name),
     MergeRoots {
         drops_attributes: bool,
@@ -137,8 +138,8 @@ pub(crate) enum Restriction {
     Keep(String),
     NoLoss,
     MissingIsFail,
-    /// No setting allows choosing a side of a merge conflict.
-    Conflict,
+    /// No setting allows an output that rests on this.
+    Damage(Damage),
 }
 
 /// What else the input may have meant, where an edit is a guess.

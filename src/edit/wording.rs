@@ -58,6 +58,7 @@ fn token_fault(fault: scan::Fault) -> &'static str {
         scan::Fault::ReferenceSyntax => "the reference is malformed",
         scan::Fault::SurrogatePair => "a character is written as a surrogate pair",
         scan::Fault::IllegalCharacter => "XML cannot hold this character",
+        scan::Fault::NulRun => "a run of NUL bytes stands here",
         scan::Fault::StrayByte => "a byte is not UTF-8, and is read as windows-1252",
         scan::Fault::Undecodable => "the bytes stand for no character",
         scan::Fault::Name => "XML or its namespaces do not allow this name",
@@ -78,7 +79,7 @@ fn token_rival(doubt: scan::Doubt) -> &'static str {
         scan::Doubt::LostTag => "it may be right, and another tag lost",
         scan::Doubt::Markup => "it may be what is left of markup",
         scan::Doubt::SectionEnd => "the section may end here",
-        scan::Doubt::CutCharacter => "the byte may be what is left of a character that was cut",
+        scan::Doubt::CutCharacter => "it may be what is left of a character that was cut",
     }
 }
 
@@ -115,7 +116,11 @@ impl Display for Fault {
         match self {
             Self::Token(fault) => out.write_str(token_fault(*fault)),
             Self::UndeclaredEntity(reference) => write!(out, "the entity {reference} is not declared"),
-            Self::MergeConflict => out.write_str("a merge conflict starts here"),
+            Self::Damage(damage) => out.write_str(match damage {
+                scan::Damage::MergeConflict => "a merge conflict starts here",
+                scan::Damage::UnwrittenBlock => token_fault(scan::Fault::NulRun),
+                scan::Damage::QuotedPrintable => "`=3D` stands for `=` here",
+            }),
             Self::Filler(None) => out.write_str("no white space and no comment may stand here"),
             Self::Filler(Some(element)) => write!(out, "`{element}` may hold no white space and no comment"),
 
@@ -137,6 +142,9 @@ impl Display for Fault {
             Self::AfterRoot => out.write_str("text or a tag stands after the root element"),
             Self::HoldsNothing(name) => write!(out, "`{name}` holds no value, and cannot stay as it is"),
             Self::RemainsOfMarkup => out.write_str("what is left of markup stands between elements"),
+            Self::Spliced => {
+                out.write_str("the text holds a piece of a tag, so part of the input is missing or repeated")
+            }
             Self::StaleTail => out.write_str("the end of an older document stands after the root element"),
             Self::ElementAfterRoot(name) => write!(out, "`{name}` stands after the root element"),
             Self::RootEndsBeforeChild { root, child } => write!(out, "`{root}` ends before its child `{child}`"),
@@ -261,6 +269,7 @@ impl Display for Mend {
             Self::Split(name) => write!(out, "begin another `{name}`"),
             Self::MoveInto { name, container } => write!(out, "move `{name}` into `{container}`"),
             Self::MoveOutOf { name, container } => write!(out, "move `{name}` out of `{container}`"),
+            Self::ToText(name) => write!(out, "turn `@{name}` into the text"),
             Self::ToChild(name) => write!(out, "turn `@{name}` into a child"),
             Self::ToAttribute(name) => write!(out, "turn `{name}` into an attribute"),
             Self::MergeWithFirst(name) => write!(out, "merge it with the first `{name}`"),
@@ -317,7 +326,13 @@ impl Display for Restriction {
             Self::Deny(kind) => write!(out, "--deny forbids edits of the kind `{}`", kind.name()),
             Self::Keep(name) => write!(out, "--keep forbids removing `{name}`"),
             Self::NoLoss => out.write_str("--max-loss 0 allows no loss of data"),
-            Self::Conflict => out.write_str("only a person can choose between two versions"),
+            Self::Damage(damage) => out.write_str(match damage {
+                scan::Damage::MergeConflict => "only a person can choose between two versions",
+                scan::Damage::UnwrittenBlock => {
+                    "part of the input was never written, and nothing shows what stood there"
+                }
+                scan::Damage::QuotedPrintable => "the input is quoted-printable, and has to be decoded first",
+            }),
             Self::MissingIsFail => out.write_str("--missing is `fail`"),
         }
     }

@@ -27,6 +27,7 @@ mod meaning;
 mod migration;
 mod properties;
 mod rates;
+mod readings;
 mod relaxng;
 #[cfg(unix)]
 mod serve;

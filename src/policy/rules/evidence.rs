@@ -75,6 +75,22 @@ impl RenameByContent {
     }
 }
 
+/// An element whose name is like one of the schema's but for its prefix, which may mark another vocabulary: `media:title`.
+pub(crate) struct OtherPrefix {
+    /// Its parent has the same prefix, so the producer writes this vocabulary that way.
+    pub(crate) is_parents: bool,
+    /// The schema's name has a prefix too, and a producer is free to choose its own.
+    pub(crate) new_has_prefix: bool,
+    /// The schema's element is required here, and no sibling has its name.
+    pub(crate) is_lacking: bool,
+}
+
+impl OtherPrefix {
+    pub(crate) fn evidence(&self, of_name: Evidence) -> Option<Evidence> {
+        if self.is_parents { Some(of_name) } else { (self.new_has_prefix || self.is_lacking).then_some(Evidence::Weak) }
+    }
+}
+
 /// An element among elements, whose children would become its parent's.
 pub(crate) struct Unwrapping {
     /// Its only child has its name, or it stands in a wrapper of its name.
@@ -122,11 +138,13 @@ pub(crate) struct Wrapping {
     pub(crate) takes_next_too: bool,
     /// How many wrappers could hold it here.
     pub(crate) candidates: usize,
+    /// Such a wrapper stands just before it and takes several, so it may have been meant for that one.
+    pub(crate) may_join_previous: bool,
 }
 
 impl Wrapping {
     pub(crate) fn evidence(&self) -> Option<Evidence> {
-        let has_rivals = self.candidates > 1;
+        let has_rivals = self.candidates > 1 || self.may_join_previous;
         if self.has_its_place && !self.is_indented {
             None
         } else if self.is_required {
@@ -136,13 +154,13 @@ impl Wrapping {
         } else if self.parent_takes_it {
             (self.is_indented && (self.is_habit || !has_rivals)).then_some(Evidence::Weak)
         } else if self.is_only_parent {
-            Some(Evidence::OnlyWay)
+            Some(Evidence::OnlyWay.unless(self.may_join_previous))
         } else if self.lists_it {
             Some(Evidence::Kin.unless(has_rivals))
         } else if self.is_habit {
             Some(Evidence::Habit.unless(has_rivals))
         } else {
-            (self.takes_next_too || (self.is_indented && !has_rivals)).then_some(Evidence::Weak)
+            (self.takes_next_too || (self.is_indented && self.candidates == 1)).then_some(Evidence::Weak)
         }
     }
 }
@@ -200,9 +218,9 @@ impl Regrouping {
 pub(crate) struct MarkupInText {
     /// HTML has its name, and producers put HTML into text.
     pub(crate) is_html: bool,
-    /// Its parent has text of its own.
-    pub(crate) has_text_beside: bool,
-    /// It reads as part of that text: it stands within it, or a space away.
+    /// It is all that its parent holds. Several elements without text are the fields of a record.
+    pub(crate) is_alone: bool,
+    /// It reads as part of its parent's text: it stands within it, or a space away.
     pub(crate) is_in_sentence: bool,
 }
 
@@ -212,7 +230,7 @@ impl MarkupInText {
         if self.is_html {
             return Some(Evidence::Kin);
         }
-        (self.is_in_sentence || !self.has_text_beside).then_some(Evidence::Weak)
+        (self.is_in_sentence || self.is_alone).then_some(Evidence::Weak)
     }
 }
 
@@ -224,4 +242,15 @@ pub(crate) fn is_punctuation(text: &str) -> bool {
 /// Whether an attribute states the format of the document, so that a fixed value may overwrite it.
 pub(crate) fn states_format(attribute: &str) -> bool {
     attribute.starts_with("xmlns") || attribute.to_ascii_lowercase().contains("version")
+}
+
+/// Whether an attribute's name says that it holds the value of its element itself, as in `<price value="8"/>`.
+pub(crate) fn holds_own_value(attribute: &str) -> bool {
+    ["value", "val", "text", "content"].iter().any(|word| attribute.eq_ignore_ascii_case(word))
+}
+
+/// Whether an attribute's name says that its element may stand for no value at all, as in `<price nil="true"/>`.
+pub(crate) fn marks_null(attribute: &str) -> bool {
+    let local = attribute.rsplit(':').next().unwrap_or(attribute);
+    ["nil", "null", "isnull"].iter().any(|word| local.eq_ignore_ascii_case(word))
 }

@@ -23,9 +23,9 @@ pub(crate) fn begins_line_after_tag(before: &[u8]) -> bool {
     markup.ends_with(b">") && before[markup.len()..].contains(&b'\n')
 }
 
-/// Whether text that starts with `<` is a doubled bracket or something like `<% x %>`, and no comparison or sentence.
+/// Whether text that starts with `<` is something like `<% x %>` or `< />`, and no comparison or sentence.
 pub(crate) fn looks_like_markup(text: &[u8]) -> bool {
-    text == b"<" || (text.ends_with(b">") && !text.contains(&b'\n') && text[1].is_ascii_punctuation())
+    text.ends_with(b">") && !text.contains(&b'\n') && text[1..].trim_ascii_start()[0].is_ascii_punctuation()
 }
 
 /// Whether a first element of this name is how a server's warning starts, as in `<br /><b>Notice</b>`.

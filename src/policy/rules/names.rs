@@ -1,8 +1,8 @@
 //! Evidence that a name was meant to be another.
 
 use super::evidence::Evidence;
-use crate::schema::kinship::{Slip, slip};
-pub(crate) use crate::schema::kinship::{extends, is_plain_container, is_typo, lists, qualifies};
+use crate::schema::kinship::{Slip, is_typo, slip};
+pub(crate) use crate::schema::kinship::{extends, is_plain_container, lists, qualifies};
 use crate::schema::value::fold;
 use crate::xml::namespaces;
 
@@ -42,6 +42,19 @@ pub(crate) fn nearest<'a, T>(
     found.sort_by_key(|entry| (entry.0, entry.1));
     let tied = found.iter().any(|entry| entry.0 == found[0].0 && entry.1 != found[0].1);
     found.into_iter().next().filter(|_| !tied).map(|(evidence, _, item)| (item, evidence))
+}
+
+/// Whether the name in an end tag is another spelling or a slip of its element's.
+pub(crate) fn is_alike(written: &str, meant: &str) -> bool {
+    let (written, meant) = (fold(namespaces::split(written).1), fold(namespaces::split(meant).1));
+    written == meant || is_typo(&written, &meant)
+}
+
+/// Whether a name is a word in capitals. A short one, such as `ID` or `IBAN`, is written so among any others.
+pub(crate) fn is_capitals(name: &str) -> bool {
+    const LONGEST_ACRONYM: usize = 4;
+    let local = namespaces::split(name).1;
+    local.len() > LONGEST_ACRONYM && !local.contains(char::is_lowercase)
 }
 
 fn evidence_of(slip: Slip) -> Option<Evidence> {

@@ -105,3 +105,18 @@ impl AfterOpenElement {
         Ending { ends, is_guess }
     }
 }
+
+/// An element whose start and end tag have different names, of which the schema has neither.
+pub(crate) struct TwoNames {
+    /// Whether sound elements nearby have the name.
+    pub(crate) start_is_seen: bool,
+    pub(crate) end_is_seen: bool,
+    /// The start tag's name is in capitals, and neither the end tag's nor the parent's is.
+    pub(crate) start_alone_is_capitals: bool,
+}
+
+impl TwoNames {
+    pub(crate) fn is_end_right(&self) -> bool {
+        !self.start_is_seen && (self.end_is_seen || self.start_alone_is_capitals)
+    }
+}

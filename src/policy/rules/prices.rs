@@ -195,6 +195,15 @@ impl Prices {
         (values as u64 * self.drop_value).max(self.drop_empty)
     }
 
+    /// The same where some of the values are attributes that would go anyway. Of two elements that cannot both stay, the
+    /// one that such an attribute sets apart goes, as `<name lang="fr">` does beside `<name>`.
+    pub(crate) fn dropping_own(&self, values: usize, undeclared: usize) -> u64 {
+        if undeclared == 0 || undeclared >= values {
+            return self.dropping(values);
+        }
+        self.dropping(values - undeclared) + undeclared as u64 * self.drop_attribute - self.fill
+    }
+
     /// The same for an element that its parent does not take. It goes sooner than what is at home there.
     pub(crate) fn dropping_stranger(&self, values: usize) -> u64 {
         (values as u64 * (self.drop_value / 4)).max(self.drop_empty)

@@ -49,7 +49,7 @@ pub(super) fn describe(fault: Fault) -> &'static str {
         Fault::CDataEndInText => "`]]>` stands outside a CDATA section",
         Fault::UndeclaredEntity | Fault::UnknownEntity => "an entity is not declared",
         Fault::ReferenceSyntax | Fault::SurrogatePair => "a reference is malformed",
-        Fault::IllegalCharacter => "XML cannot hold a character",
+        Fault::IllegalCharacter | Fault::NulRun => "XML cannot hold a character",
         Fault::StrayByte | Fault::Undecodable => "bytes are not in the document's encoding",
         Fault::BareQuote | Fault::AttributeSyntax => "an attribute is malformed",
         Fault::Name | Fault::TagSyntax => BROKEN_TAG,

@@ -9,7 +9,7 @@ use crate::edit::fault::{Fault, Name, Snippet};
 use crate::edit::mend::{Hint, Markup, Mend, Restriction, Rival};
 use crate::edit::{EditKind, Grade};
 use crate::policy::options::Options;
-use crate::xml::scan::{self, Fix, Kind, Token, Trust};
+use crate::xml::scan::{self, Damage, Fix, Kind, Token, Trust};
 
 /// What a held edit is taken to weigh where a bound decides the output. It is a constant, so that the output is the
 /// same on every machine.
@@ -242,7 +242,7 @@ fn edit_for_fix(window: &Window, path: &str, fix: &Fix) -> PendingEdit {
     let kind = match fix.fault {
         BareAmpersand | BareLessThan | BareQuote | CDataEndInText | UnknownEntity => EditKind::Escape,
         UndeclaredEntity | ReferenceSyntax | SurrogatePair => EditKind::Reference,
-        IllegalCharacter | StrayByte | Undecodable => EditKind::Character,
+        IllegalCharacter | NulRun | StrayByte | Undecodable => EditKind::Character,
         Name | AttributeSyntax | TagSyntax | CommentSyntax | CDataSyntax | InstructionSyntax => EditKind::Syntax,
     };
     let fault = match fix.fault {
@@ -251,18 +251,21 @@ fn edit_for_fix(window: &Window, path: &str, fix: &Fix) -> PendingEdit {
     };
     const SHOWN: usize = 40;
     let mend = match &*fix.insert.text {
-        "" => Mend::Remove,
+        "" | "<!---->" => Mend::Remove,
         insert if fix.range.is_empty() && insert != "&amp;" => Mend::Insert(fix.insert.text.clone()),
         insert if insert.len() <= SHOWN => Mend::Write(fix.insert.text.clone()),
         insert => Mend::Write(insert[..insert.floor_char_boundary(SHOWN)].to_owned().into()),
     };
     let edit = PendingEdit::new(kind, fix.range.clone(), path, fault, mend);
-    match fix.insert.trust {
-        Trust::Sure => edit,
-        Trust::Guess(doubt) => edit.guessing(Some(Rival::Token(doubt))),
-        Trust::Loss => edit.losing(),
-        Trust::Conflict => {
-            PendingEdit { fault: Fault::MergeConflict, forbidden_by: Some(Restriction::Conflict), ..edit }
+    let damage = match fix.insert.trust {
+        Trust::Sure => return edit,
+        Trust::Guess(doubt) => return edit.guessing(Some(Rival::Token(doubt))),
+        // A block that begins in mid-value has cut that short.
+        Trust::Loss if fix.fault == NulRun && !window.before(fix.range.start).trim_ascii_end().ends_with(b">") => {
+            Damage::UnwrittenBlock
         }
-    }
+        Trust::Loss => return edit.losing(),
+        Trust::Refused(damage) => damage,
+    };
+    PendingEdit { fault: Fault::Damage(damage), forbidden_by: Some(Restriction::Damage(damage)), ..edit }
 }

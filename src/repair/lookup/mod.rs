@@ -175,13 +175,15 @@ impl SchemaLookup {
         self.automaton.after(state, |step| matches!(step, Step::Element(ty) if grammar.is_named(ty, name)))
     }
 
-    /// Whether some content model mixes this type with text.
+    /// Whether some content model mixes this type with text. One that takes any element says nothing about it.
     pub(crate) fn is_inline(&mut self, ty: TypeId) -> bool {
         if self.inline.is_empty() {
             self.inline = vec![false; self.grammar.types.len()];
             for parent in &self.grammar.types {
                 let steps = self.grammar.patterns.alphabet(parent.content);
-                for step in steps.iter().filter(|_| steps.first() == Some(&Step::Text)) {
+                let is_wildcard = |step: &Step| matches!(step, Step::Element(child) if self.grammar.ty(*child).name.single().is_none());
+                let is_prose = steps.first() == Some(&Step::Text) && !steps.iter().any(is_wildcard);
+                for step in steps.iter().filter(|_| is_prose) {
                     if let Step::Element(child) = step {
                         self.inline[child.index()] = true;
                     }

@@ -14,6 +14,7 @@ use crate::edit::EditKind;
 use crate::edit::fault::Fault;
 use crate::edit::mend::{Mend, Rival};
 use crate::edit::refusal::Refusal;
+use crate::policy::rules::names::is_alike;
 use crate::repair::buffer::pending::{EditGroup, NoEndTag, PendingEdit, gap, misplaced, missing_end};
 use crate::repair::document::ids::IdUse;
 use crate::repair::document::stack::Role;
@@ -401,7 +402,7 @@ impl<'a> Walk<'a> {
             let item = self.tree.first(node);
             Some(InputTag {
                 token: &item.token,
-                symbol: self.symbols.get(item.name?),
+                symbol: self.symbols.get(self.node(node).symbol?),
                 meant: &item.scope,
                 content: self.tree.content_kind(node),
                 adjustment,
@@ -441,6 +442,16 @@ impl<'a> Walk<'a> {
             let (fault, mend) = (self.misfit(action), Mend::Rename { old: written.into(), new: name.clone() });
             let edit = PendingEdit::new(EditKind::Rename, token.name.clone(), &self.path, fault, mend);
             self.pending.group.add(edit.guessing(action.rival(|| Rival::OtherThing(written.into()))))
+        });
+        let in_start_tag = self.tree.first(action.node).name.map_or("", |symbol| self.symbols.text(symbol));
+        let renamed = renamed.or_else(|| {
+            (in_start_tag != written).then(|| {
+                let fault = Fault::EndTagMismatch { written: written.into(), element: in_start_tag.into() };
+                let mend = Mend::Rename { old: in_start_tag.into(), new: name.clone() };
+                let edit = PendingEdit::new(EditKind::Nesting, token.name.clone(), &self.path, fault, mend);
+                let rival = (!is_alike(in_start_tag, written)).then(|| Rival::OtherThing(in_start_tag.into()));
+                self.pending.group.add(edit.guessing(rival))
+            })
         });
         // An empty-element tag is unfolded on behalf of the next edit after those of the tag itself.
         let gains_content = self.script.actions[self.script.solutions[solution].actions.clone()]

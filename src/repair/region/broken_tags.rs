@@ -287,6 +287,8 @@ fn opener_len(bytes: &[u8]) -> usize {
     OPENERS.iter().find(|opener| bytes.ends_with(opener.as_bytes())).map_or(0, |opener| opener.len())
 }
 
+/// The length of the closer with which `bytes` start, with a space before it.
 fn closer_len(bytes: &[u8]) -> Option<usize> {
-    CLOSERS.iter().find(|closer| bytes.starts_with(closer.as_bytes())).map(|closer| closer.len())
+    let space = usize::from(bytes.starts_with(b" >"));
+    CLOSERS.iter().find(|closer| bytes[space..].starts_with(closer.as_bytes())).map(|closer| space + closer.len())
 }

@@ -243,10 +243,12 @@ impl HabitCache {
     }
 }
 
-/// The width of the white space before `offset`, if nothing else stands there on its line.
+/// The width of the white space before `offset`, if nothing else stands there on its line. Tabs mixed with spaces have
+/// no width that could be compared.
 pub(super) fn indent(window: &Window, offset: usize) -> Option<usize> {
     let before = window.before(offset);
-    let width = before.iter().rev().take_while(|byte| matches!(byte, b' ' | b'\t')).count();
+    let blank = before.last().filter(|byte| matches!(byte, b' ' | b'\t'));
+    let width = before.iter().rev().take_while(|&byte| Some(byte) == blank).count();
     matches!(before[..before.len() - width].last(), Some(b'\n' | b'\r')).then_some(width)
 }
 

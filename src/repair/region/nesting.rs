@@ -7,7 +7,7 @@ use super::tree::{BASE, Close, Mark, Node, NodeKind, Tree};
 use crate::automata::StateId;
 use crate::policy::limits::Limit;
 use crate::policy::rules::names::{self, Familiarity};
-use crate::policy::rules::nesting::AfterOpenElement;
+use crate::policy::rules::nesting::{AfterOpenElement, TwoNames};
 use crate::policy::rules::reach;
 use crate::repair::document::source::{Halt, TokenSource};
 use crate::repair::document::stack::{Role, Stack};
@@ -15,8 +15,8 @@ use crate::repair::document::symbols::SymbolId;
 use crate::repair::lookup::SchemaLookup;
 use crate::schema::names::NameId;
 use crate::xml::chars::is_space;
-use crate::xml::html;
 use crate::xml::scan::{Kind, Token};
+use crate::xml::{html, namespaces};
 
 /// How well a child suits an element, from worst to best.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -287,6 +287,7 @@ impl Builder<'_> {
                 while self.open.last().is_some_and(|top| top.link != Link::Paired) && self.open.len() > 1 {
                     self.close(Close::Implied, None);
                 }
+                self.settle_name(index);
                 self.close(Close::Tag, Some(index));
             }
             (Kind::End, _) => drop(self.attach(NodeKind::Stray, index)),
@@ -308,6 +309,35 @@ impl Builder<'_> {
             _ => {}
         }
         true
+    }
+
+    /// Gives the innermost element the name in its end tag, if the schema has neither that nor the start tag's, and the
+    /// document speaks for it.
+    fn settle_name(&mut self, end_tag: usize) {
+        let (Some(top), Some(end)) = (self.open.last().map(|top| top.node), self.items[end_tag].name) else { return };
+        let name = self.source.symbols().get(end).element;
+        if top == BASE
+            || self.nodes[top].symbol == Some(end)
+            || self.lookup.prices().is_explicit()
+            || name != self.nodes[top].name
+            || self.lookup.declares(name)
+        {
+            return;
+        }
+        let (own, other) = (self.name_of(top), self.source.symbols().text(end));
+        if namespaces::split(own).0 != namespaces::split(other).0 {
+            return;
+        }
+        let facts = TwoNames {
+            start_is_seen: self.habits().of(own).occurs,
+            end_is_seen: self.habits().of(other).occurs,
+            start_alone_is_capitals: names::is_capitals(own)
+                && !names::is_capitals(other)
+                && self.name_of(self.nodes[top].parent).contains(char::is_lowercase),
+        };
+        if facts.is_end_right() {
+            self.nodes[top].symbol = Some(end);
+        }
     }
 
     fn attach(&mut self, kind: NodeKind, index: usize) -> usize {
@@ -365,21 +395,34 @@ impl Builder<'_> {
         match self.lookup.usual_type(name) {
             _ if named => item.token.doubtful && in_text,
             _ if html::is_void(self.text_of(item)) => true,
-            // As in `List<String> names`: a name that is no element nearby, in one that holds only text.
-            Some(_) => {
-                self.has_text(top.node)
-                    && (item.token.doubtful
-                        || (item.link == Link::Unclosed
-                            && !self.nodes[top.node].has_elements
-                            && !html::is_element(self.text_of(item))
-                            && self.indent(item.token.span.start).is_none()
-                            && !self.habits().of(self.text_of(item)).occurs
-                            && !self.habits().of(self.name_of(top.node)).has_children
-                            && top.link == Link::Paired
-                            && self.is_all_text_after(index)))
-            }
+            Some(_) => self.has_text(top.node) && (item.token.doubtful || self.is_word(index, top)),
             None => in_text && (item.link == Link::Unclosed || item.token.doubtful),
         }
+    }
+
+    /// Whether a start tag without an end tag is a word of the text in `parent`, as in `List<String> names`. Its name is
+    /// no element's nearby, and either the parent holds only text or the sentence goes on as it would after a word.
+    fn is_word(&self, index: usize, parent: &Building) -> bool {
+        let (Item { token, link, .. }, name) = (&self.items[index], self.text_of(&self.items[index]));
+        let is_in_plain_text = || {
+            *link == Link::Unclosed
+                && parent.link == Link::Paired
+                && !self.nodes[parent.node].has_elements
+                && !self.habits().of(self.name_of(parent.node)).has_children
+                && self.is_all_text_after(index)
+        };
+        let ends_word = || {
+            let next = self.items.get(index + 1).filter(|next| next.token.kind == Kind::Text);
+            next.is_some_and(|next| {
+                let first = next.token.span.start..next.token.span.start + 1;
+                self.source.trace.pin(first.clone());
+                b" :;,.)".contains(&self.source.window().get(first)[0])
+            })
+        };
+        !html::is_element(name)
+            && self.indent(token.span.start).is_none()
+            && !self.habits().of(name).occurs
+            && (is_in_plain_text() || (token.attributes.is_empty() && ends_word()))
     }
 
     fn start(&mut self, index: usize, name: NameId) {

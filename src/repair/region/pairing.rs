@@ -8,16 +8,15 @@ use crate::repair::document::source::BrokenTag;
 use crate::repair::document::source::question::Ask;
 use smallvec::SmallVec;
 
-use crate::policy::rules::names::is_typo;
+use crate::policy::rules::names::is_alike;
 use crate::policy::rules::reach;
 use crate::repair::document::source::{Halt, ScanContext, TokenSource};
 use crate::repair::document::stack::{Role, Stack};
 use crate::repair::document::symbols::SymbolId;
 use crate::schema::grammar::Grammar;
-use crate::schema::value::fold;
+use crate::xml::html;
 use crate::xml::namespaces::Scope;
 use crate::xml::scan::{Kind, MOST_FIXES, Text, Token};
-use crate::xml::{html, namespaces};
 
 /// How many open elements an end tag is compared with, at either end of the stack.
 const REACH: usize = 128;
@@ -358,9 +357,7 @@ impl Reader<'_> {
     }
 
     fn alike(&self, written: SymbolId, meant: SymbolId) -> bool {
-        let (written, meant) = (self.source.symbols().text(written), self.source.symbols().text(meant));
-        let (written, meant) = (fold(namespaces::split(written).1), fold(namespaces::split(meant).1));
-        written == meant || is_typo(&written, &meant)
+        is_alike(self.source.symbols().text(written), self.source.symbols().text(meant))
     }
 
     /// The next end tags after `index` that have no start tag after `index`.
@@ -417,6 +414,33 @@ impl Reader<'_> {
         faults
     }
 
+    /// Whether only white space follows the item at `index`. Where records are not held up, that is not waited for.
+    fn ends_input(&mut self, index: usize) -> Result<bool, Halt> {
+        if (self.extent.siblings == 0 && self.open.is_empty())
+            || self.extent.fence.is_some()
+            || self.extent.paused_depth.is_some()
+            || !self.extent.is_careful
+        {
+            return Ok(false);
+        }
+        let is_blank = |item: &Item| item.token.kind == Kind::Text && !item.token.is_solid();
+        Ok(!self.has(index + 1)? || (is_blank(&self.items[index + 1]) && !self.has(index + 2)?))
+    }
+
+    /// Whether the layout has the end tag at `index` end the innermost element, whose start tag is indented by `level`:
+    /// it stands under that tag or after only text, and a start tag begins the next line no deeper.
+    fn is_laid_out_as_end(&self, index: usize, level: usize) -> bool {
+        let indent = |item: &Item| habits::indent(self.source.window(), item.token.span.start);
+        let is_next = |next: &Item| next.token.kind != Kind::End && indent(next).is_some_and(|own| own <= level);
+        let holds_only_text =
+            || self.items[..index].iter().rposition(|item| item.name.is_some()).as_ref() == self.open.last();
+        ((level > 0 && indent(&self.items[index]) == Some(level)) || holds_only_text())
+            && self.items[index + 1..]
+                .iter()
+                .find(|item| item.name.is_some() || item.token.is_solid())
+                .is_some_and(is_next)
+    }
+
     /// Takes the reading of an end tag that leaves the fewest faults among the end tags that follow.
     fn judge(&mut self, index: usize) -> Result<EndTagReading, Halt> {
         let (Some(name), Some(top)) = (self.items[index].name, self.open_name(0)) else {
@@ -430,6 +454,7 @@ impl Reader<'_> {
             return Ok(EndTagReading::Closes(found.unwrap_or(0)));
         }
         let witnesses = self.witnesses(index)?;
+        let is_last = found.is_none() && self.open_name(1).is_none() && self.ends_input(index)?;
         let vouches =
             |inner: usize| -> bool { witnesses.first().is_some_and(|&first| self.open_name(inner) == Some(first)) };
         let alike = |inner: &usize| -> bool { self.open_name(*inner).is_some_and(|open| self.alike(name, open)) };
@@ -444,6 +469,11 @@ impl Reader<'_> {
         let is_too_deep = level.is_some() && indent(self.items[index].token.span.start) > level && found > Some(0);
         let next = self.items[index + 1..].iter().find(|item| item.name.is_some() || item.token.is_solid());
         let is_crossed = found == Some(1) && vouches(0) && next.is_some_and(|next| next.token.kind == Kind::End);
+        // The root cannot have lost a start tag inside itself.
+        let is_crossed_root = is_crossed && self.extent.depth + self.open.len() == 2;
+        // Where no later end tag is in sight, the layout speaks in its place.
+        let is_end =
+            is_last || (witnesses.is_empty() && level.is_some_and(|level| self.is_laid_out_as_end(index, level)));
         let readings = [
             // In `</outer></inner>` each tag ends the other's element.
             (is_crossed && self.extent.is_careful)
@@ -457,9 +487,11 @@ impl Reader<'_> {
             misspelt.map(|inner| {
                 (slip + UNPAIRED_TAG * inner + self.faults_after(inner + 1, &witnesses), EndTagReading::Closes(inner))
             }),
-            (found.is_none() || vouches(0) || is_too_deep)
-                .then(|| (UNPAIRED_TAG + self.faults_after(0, &witnesses), EndTagReading::Stray)),
-            (vouches(1) && name != top && !inserted)
+            ((found.is_none() || vouches(0) || is_too_deep) && !is_crossed_root).then(|| {
+                let unended = usize::from(is_end);
+                (UNPAIRED_TAG * (1 + unended) + self.faults_after(0, &witnesses), EndTagReading::Stray)
+            }),
+            ((vouches(1) || is_end) && name != top && !inserted)
                 .then(|| (MISNAMED_END_TAG + self.faults_after(1, &witnesses), EndTagReading::Closes(0))),
         ];
         Ok(readings

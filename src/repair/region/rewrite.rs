@@ -204,16 +204,19 @@ impl<'a> Walk<'a> {
         let Some(new) = new.map(|index| &self.script.values[index]) else {
             return self.tree.items[items].iter().for_each(|item| self.pass_token(&item.token));
         };
-        let kind = if new.is_respelled { EditKind::Respell } else { EditKind::Fill };
-        let dropped = if new.is_respelled { 0 } else { self.context.window.get(span.clone()).trim_ascii().len() };
+        let dropped =
+            if new.kind == EditKind::Fill { self.context.window.get(span.clone()).trim_ascii().len() } else { 0 };
         let edit = PendingEdit::new(
-            kind,
+            new.kind,
             span.clone(),
             &self.path,
             new.fault.clone(),
             Mend::WriteText(Snippet::of(&new.text)),
         );
-        let rival = (new.evidence == Evidence::Weak).then_some(Rival::OtherValue);
+        let rival = if new.kind == EditKind::Escape { Rival::Markup } else { Rival::OtherValue };
+        let rival = (new.evidence == Evidence::Weak).then_some(rival);
+        // The edit that makes text of an attribute is counted where that is removed.
+        let edit = if new.kind == EditKind::Convert { edit.continuing() } else { edit };
         self.pending.group.edit(edit.dropping(dropped).guessing(rival), span, escape(&new.text));
     }
 
@@ -249,7 +252,9 @@ impl<'a> Walk<'a> {
             .filter(|_| hinted && self.context.grammar.ty(ty).name.single().is_none());
         let name = stray.and_then(|stray| self.node(stray).symbol).map(|name| self.symbols.get(name));
         let placement = Placement { offset: self.cursor.offset, ty, scope: &visit.inner().scope, name };
-        let (name, attributes, scope) = match self.pending.plan(self.context, None, placement) {
+        let planned = self.pending.plan(self.context, None, placement);
+        let has_blank = planned.as_ref().is_ok_and(|plan| plan.attributes.iter().any(|attribute| attribute.is_guess));
+        let (name, attributes, scope) = match planned {
             Ok(plan) => (plan.name.clone(), spell_all(&plan), plan.scope),
             Err(_) => {
                 self.bans.wrapped.insert(action.node);
@@ -275,8 +280,11 @@ impl<'a> Walk<'a> {
         };
         let start = self.cursor.offset;
         let end = if action.node == END { start } else { self.tree.first(action.node).token.span.end };
-        let rival = action
-            .rival(|| if hinted { Rival::BeginsElsewhere(name.clone()) } else { self.other_wrappers(action, ty) });
+        let rival = action.rival(|| match hinted {
+            _ if has_blank => Rival::OtherValue,
+            true => Rival::BeginsElsewhere(name.clone()),
+            false => self.other_wrappers(action, ty),
+        });
         let hint = matches!(rival, Some(Rival::OtherWrappers(_))).then_some(Hint::ChooseWrapper);
         let edit = PendingEdit::new(kind, start..end, &self.path, fault, mend).hinting(hint).guessing(rival);
         let edit = self.pending.group.edit(edit, start..start, tag);

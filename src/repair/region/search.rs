@@ -318,6 +318,14 @@ impl<'a> Search<'a> {
                 self.block(task.node, obstacle);
                 return Progress::Unsolvable;
             }
+            if let Some(action) = self.content_from_attribute(task) {
+                return Progress::Solved(self.store(
+                    task.subproblem,
+                    Cost::default(),
+                    [action].into_iter(),
+                    action.after,
+                ));
+            }
             match self.as_value(task.node, task.subproblem.start).filter(|_| self.all_promoted(task) == 0) {
                 Some(Ok((action, cost))) => {
                     return Progress::Solved(self.store(

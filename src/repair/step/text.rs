@@ -76,8 +76,8 @@ pub(super) fn content(parts: &mut Parts<'_>, token: &Token, follower: Option<&Fo
     Ok(Step::Advanced)
 }
 
-/// Without a schema: the text that begins with `token`, if it looks like markup, begins a line between elements and ends
-/// on that line. As text, it would give its parent a value.
+/// Without a schema: the text that begins with `token`, if it looks like markup and is all that stands between
+/// two elements. As text, it would give its parent a value.
 fn remains_of_markup(parts: &mut Parts<'_>, token: &Token) -> Result<Option<Range<usize>>, Halt> {
     let start = token.span.start;
     let is_bracket = token.kind == Kind::Text && parts.window().get(token.span.clone()) == b"<";
@@ -88,9 +88,10 @@ fn remains_of_markup(parts: &mut Parts<'_>, token: &Token) -> Result<Option<Rang
     let from = floor.max(start.saturating_sub(markup::REMAINS_REACH)).min(start);
     let before = parts.window().get(from..start);
     parts.source.trace.spoil_if(before.trim_ascii().is_empty() || before.trim_ascii_end().len() + 1 < before.len());
-    if !markup::begins_line_after_tag(before) {
+    if !before.trim_ascii_end().ends_with(b">") {
         return Ok(None);
     }
+    let begins_line = markup::begins_line_after_tag(before);
     parts.source.trace.spoil();
     let (context, mut end) = (parts.scan_context(), token.span.end);
     let next = loop {
@@ -102,7 +103,7 @@ fn remains_of_markup(parts: &mut Parts<'_>, token: &Token) -> Result<Option<Rang
     let has_sibling = matches!(next, Some(Kind::Start | Kind::Empty))
         || (next == Some(Kind::End) && parts.stack().previous.is_held(floor));
     let text = parts.window().get(start..end).trim_ascii_end();
-    let is_remains = has_sibling && markup::looks_like_markup(text);
+    let is_remains = has_sibling && (markup::looks_like_markup(text) || (begins_line && text == b"<"));
     Ok(is_remains.then_some(start..start + text.len()))
 }
 

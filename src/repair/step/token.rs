@@ -8,6 +8,7 @@ use crate::edit::fault::{Fault, Objection};
 use crate::edit::mend::Mend;
 use crate::edit::refusal::Refusal;
 use crate::policy::limits::Limit;
+use crate::policy::rules::evidence::marks_null;
 use crate::repair::buffer::pending::{EditGroup, NoEndTag, PendingEdit, gap, misplaced};
 use crate::repair::document::parts::Parts;
 use crate::repair::document::source::Halt;
@@ -150,17 +151,19 @@ pub(super) fn start_tag(
 }
 
 /// Whether the content may hold a better answer than dropping or filling in an attribute: a missing child of its name,
-/// a child with its value, or the sign of another type.
+/// a child with its value, the sign of another type, or no value but the attribute's.
 fn depends_on_content(lookup: &mut SchemaLookup, ty: TypeId, plan: &TagPlan<'_>) -> bool {
     let has_variants = lookup.grammar().ty(ty).instance.as_ref().is_some_and(|instance| !instance.variants.is_empty());
     let start = lookup.start_selected(plan.content);
-    plan.attributes.iter().any(|attribute| match attribute.verdict {
-        Verdict::Dropped(Objection::Undeclared | Objection::UnrelatedType) => {
-            has_variants || lookup.child_named(start, &attribute.name).is_some()
-        }
-        Verdict::Filled(Objection::Absent) => attribute.is_guess,
-        _ => false,
-    })
+    plan.drops_own_value()
+        || plan.attributes.iter().any(|attribute| match attribute.verdict {
+            Verdict::Dropped(_) if marks_null(&attribute.name) => true,
+            Verdict::Dropped(Objection::Undeclared | Objection::UnrelatedType) => {
+                has_variants || lookup.child_named(start, &attribute.name).is_some()
+            }
+            Verdict::Filled(Objection::Absent) => attribute.is_guess,
+            _ => false,
+        })
 }
 
 pub(super) fn end_tag(parts: &mut Parts<'_>, token: &Token, follower: Option<&Follower>) -> Step {

@@ -2,6 +2,7 @@
 
 use super::{AttributePlan, Obstacle, Tag, TagContext, Verdict};
 use crate::edit::fault::{Fault, Objection};
+use crate::edit::mend::Hint;
 use crate::edit::{EditKind, Grade};
 use crate::game::transducer::AttributeAction;
 use crate::policy::options::Costs;
@@ -9,6 +10,7 @@ use crate::policy::rules::evidence::{self, Evidence};
 use crate::policy::rules::names::{self, Familiarity};
 use crate::repair::document::source::trace::Judgement;
 use crate::schema::grammar::{AttributeUse, ElementType, Naming, TypeId};
+use crate::schema::kinship::kinship;
 use crate::schema::value::{Role, ValueId, ValueType, items};
 use crate::xml::namespaces::{self, Scope};
 
@@ -47,10 +49,16 @@ impl<'a> TagContext<'a> {
                 self.grammar.ty(ty).name == tag.ty.name
                     && self.usage(self.grammar.ty(ty), &attribute.name, tag.request.meant).is_some()
             };
-            let has_blank =
-                attributes.iter().any(|other| other.is_guess && matches!(other.verdict, Verdict::Filled(_)));
-            if has_blank && *objection == Objection::Undeclared && self.grammar.type_ids().any(is_branch) {
+            let mut blanks =
+                attributes.iter().filter(|other| other.is_guess && matches!(other.verdict, Verdict::Filled(_)));
+            if *objection != Objection::Undeclared || blanks.clone().next().is_none() {
+                continue;
+            } else if self.grammar.type_ids().any(is_branch) {
                 return Err(Obstacle { is_other_branch: true, ..Obstacle::new(fault()) });
+            } else if blanks.any(|blank| blank.value.is_empty() && kinship(&blank.name, &attribute.name).is_some()) {
+                // It is likely the missing attribute under another name.
+                let hint = Some(Hint::RenameAttribute(attribute.name.as_ref().into()));
+                return Err(Obstacle { hint, ..Obstacle::new(fault()) });
             }
         }
         Ok(())
@@ -85,7 +93,13 @@ impl<'a> TagContext<'a> {
             }
             (None, Some(AttributeAction::Drop)) => None,
             (None, _) if is_foreign => None,
-            (None, _) => named(name, Evidence::Kin).or_else(|| names::nearest(name, familiarity, uses())),
+            // Under a DTD, only its prefix shows that an attribute may be another vocabulary's.
+            (None, _) => named(name, Evidence::Kin).or_else(|| {
+                let (at, evidence) = names::nearest(name, familiarity, uses())?;
+                let (own, new) =
+                    (namespaces::split(name).0, namespaces::split(names.local(ty.attributes[at].name.single()?)?).0);
+                Some((at, evidence.unless(!own.is_empty() && !own.eq_ignore_ascii_case(new))))
+            }),
         };
         let is_free = |at: usize| {
             attributes.iter().all(|other| other.usage.or_else(|| self.usage(ty, &other.name, meant)) != Some(at))

@@ -14,7 +14,7 @@ use std::sync::Arc;
 use crate::edit::fault::{Fault, Objection};
 use crate::edit::mend::{Hint, Restriction};
 use crate::policy::options::Options;
-use crate::policy::rules::evidence::Evidence;
+use crate::policy::rules::evidence::{Evidence, holds_own_value};
 use crate::policy::rules::prices::Prices;
 use crate::repair::buffer::window::Window;
 use crate::repair::document::doctype::DoctypeContext;
@@ -72,7 +72,7 @@ pub(crate) enum Verdict {
     /// The value does not come from the document.
     Filled(Objection),
     Dropped(Objection),
-    /// It becomes a child.
+    /// It becomes a child or, as a guess, the text.
     Leaves,
     /// It was a child.
     Arrives,
@@ -155,7 +155,7 @@ pub(crate) struct TagRequest<'a, 'b> {
 pub(crate) struct Arrival {
     pub(crate) usage: usize,
     pub(crate) value: String,
-    /// The value is the parent's, and no child's.
+    /// The value is that of a misplaced attribute, and no child's text.
     pub(crate) is_inherited: bool,
 }
 
@@ -172,12 +172,14 @@ pub(crate) struct Retype {
 pub(crate) struct TagAdjustment {
     /// The indices of the attributes that become children.
     pub(crate) leaving: Vec<usize>,
+    /// The index of the one that becomes the text.
+    pub(crate) as_text: Option<usize>,
     pub(crate) arriving: Vec<Arrival>,
     pub(crate) retype: Option<Retype>,
 }
 
 impl TagAdjustment {
-    pub(crate) const NONE: Self = Self { leaving: Vec::new(), arriving: Vec::new(), retype: None };
+    pub(crate) const NONE: Self = Self { leaving: Vec::new(), as_text: None, arriving: Vec::new(), retype: None };
 }
 
 /// A request, once the name and the type that governs the attributes are settled.
@@ -188,7 +190,7 @@ struct Tag<'a, 'b> {
 }
 
 /// The local part of a name in the XML Schema instance namespace.
-fn instance_name<'n>(name: &'n str, scope: &Scope) -> Option<&'n str> {
+pub(crate) fn instance_name<'n>(name: &'n str, scope: &Scope) -> Option<&'n str> {
     name.split_once(':').filter(|parts| scope.uri(parts.0) == Some(namespaces::INSTANCE)).map(|parts| parts.1)
 }
 
@@ -214,6 +216,15 @@ impl TagPlan<'_> {
             matches!(attribute.verdict, Verdict::Kept | Verdict::Retyped) && attribute.renamed.is_none()
         };
         self.attributes.iter().all(|attribute| is_clean(attribute) || attribute.name.starts_with("xmlns"))
+    }
+
+    /// Whether an attribute is dropped that may hold the value of the element itself.
+    pub(crate) fn drops_own_value(&self) -> bool {
+        self.attributes.iter().any(|attribute| {
+            attribute.verdict == Verdict::Dropped(Objection::Undeclared)
+                && holds_own_value(&attribute.name)
+                && !attribute.by_plan
+        })
     }
 
     pub(crate) fn is_clean(&self) -> bool {
@@ -426,8 +437,11 @@ impl<'a> TagContext<'a> {
 
     /// Makes the changes that were decided with the content. Fails if a name cannot be written here.
     fn adjust(&self, tag: &Tag<'a, '_>, attributes: &mut Vec<AttributePlan<'a>>, meant: &mut Scope) -> Option<()> {
-        let TagAdjustment { leaving, arriving, retype } = tag.request.adjustment;
+        let TagAdjustment { leaving, as_text, arriving, retype } = tag.request.adjustment;
         leaving.iter().for_each(|&index| attributes[index].verdict = Verdict::Leaves);
+        if let Some(index) = *as_text {
+            (attributes[index].verdict, attributes[index].is_guess) = (Verdict::Leaves, true);
+        }
         for Arrival { usage, value, is_inherited } in arriving {
             let usage_of = &tag.ty.attributes[*usage];
             self.objection(tag, usage_of.value, value).is_none().then_some(())?;

@@ -6,7 +6,9 @@ use super::{AttributePlan, TagContext, TagPlan, Verdict};
 use crate::edit::EditKind;
 use crate::edit::fault::{Fault, Name, Objection, Snippet};
 use crate::edit::mend::{Hint, Mend, Rival};
+use crate::policy::options::Costs;
 use crate::policy::rules::evidence::Evidence;
+use crate::policy::rules::names::is_alike;
 use crate::repair::buffer::pending::{EditGroup, PendingEdit};
 use crate::xml::scan::{Attribute, Fix, Kind, Token, escape};
 
@@ -104,16 +106,18 @@ impl TagContext<'_> {
         }
         let edit = rename.unwrap_or_else(|| {
             let fault = match token.kind {
-                Kind::End => Fault::EndTagMismatch { written: written.into(), element: name.into() },
+                Kind::End => Fault::EndTagMismatch { written: written.as_ref().into(), element: name.into() },
                 _ => Fault::EndTagLacksSlash(name.into()),
             };
-            group.add(PendingEdit::new(
-                EditKind::Nesting,
-                token.span.clone(),
-                path,
-                fault,
-                Mend::WriteEndTag(name.into()),
-            ))
+            let edit =
+                PendingEdit::new(EditKind::Nesting, token.span.clone(), path, fault, Mend::WriteEndTag(name.into()));
+            // Nothing shows which of two unlike names is the wrong one, unless two end tags have changed places.
+            let is_crossed = || {
+                path.rsplit('/').take(2).any(|open| open == written)
+                    || self.window.before(token.span.start).trim_ascii_end().ends_with(format!("</{name}>").as_bytes())
+            };
+            let is_slip = is_alike(&written, name) || self.options.costs != Costs::Careful || is_crossed();
+            group.add(edit.guessing((!is_slip).then(|| Rival::LostStartTag(written.as_ref().into()))))
         });
         if token.kind == Kind::End && token.fixes.is_empty() {
             group.patch(edit, token.name.clone(), name.to_owned());
@@ -154,8 +158,9 @@ impl TagContext<'_> {
                 Some(edit(EditKind::Retype, &Objection::UnrelatedType, rewritten()).guessing(rival(Rival::OtherType)))
             }
             Verdict::Leaves => {
-                let mend = Mend::ToChild(name.as_ref().into());
-                group.edit(edit(EditKind::Convert, &Objection::Undeclared, mend), source.span.clone(), "");
+                let mend = if attribute.is_guess { Mend::ToText } else { Mend::ToChild }(name.as_ref().into());
+                let edit = edit(EditKind::Convert, &Objection::Undeclared, mend).guessing(rival(Rival::OtherValue));
+                group.edit(edit, source.span.clone(), "");
                 return;
             }
             Verdict::Respelled(objection @ Objection::Namespace(_)) => {

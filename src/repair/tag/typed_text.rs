@@ -17,8 +17,8 @@ use crate::xml::scan::{Token, mended};
 #[derive(Clone, Debug)]
 pub(crate) struct NewValue {
     pub(crate) text: String,
-    /// It is another spelling of what was there, and not made up.
-    pub(crate) is_respelled: bool,
+    /// It is made up if this is [`EditKind::Fill`].
+    pub(crate) kind: EditKind,
     pub(crate) evidence: Evidence,
     pub(crate) fault: Fault,
 }
@@ -91,7 +91,7 @@ impl TagContext<'_> {
                 .or_else(kept)
             {
                 Some(restriction) => Err(Obstacle::forbidden(fault, restriction)),
-                None => Ok((NewValue { text: new, is_respelled: kind == EditKind::Respell, evidence, fault }, after)),
+                None => Ok((NewValue { text: new, kind, evidence, fault }, after)),
             };
         }
         let convention = ids.iter().find_map(|&id| self.ambiguity(id, text));

@@ -86,7 +86,7 @@ impl Scan<'_> {
     }
 
     /// The `>` of the tag that goes on at `from`: the first outside quotes, or else the first before another `<`.
-    fn rough_tag_end(&self, from: usize, limit: usize) -> Result<Option<usize>, Incomplete> {
+    pub(super) fn rough_tag_end(&self, from: usize, limit: usize) -> Result<Option<usize>, Incomplete> {
         let (mut quote, mut first) = (None, None);
         for at in from..limit {
             match self.byte(at)? {

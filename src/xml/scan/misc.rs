@@ -84,6 +84,13 @@ impl Scan<'_> {
         let target = start + chars::name_len(&self.bytes[start..stop]);
         if self.bytes[start..target].eq_ignore_ascii_case(b"xml") {
             let close = self.skip(target, |byte| !matches!(byte, b'<' | b'>'))?;
+            // Inside an element and before words, it is quoted.
+            if !self.place.enclosing.is_empty()
+                && self.has(close, b">")?
+                && self.byte(self.skip(close + 1, is_space)?)?.is_some_and(|next| next.is_ascii_alphabetic())
+            {
+                return Ok(None);
+            }
             return Ok(Some(match self.byte(close)? {
                 None => self.cut(),
                 Some(byte) => Found::new(Kind::Declaration, close + usize::from(byte == b'>')),

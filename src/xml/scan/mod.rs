@@ -6,9 +6,11 @@
 
 mod ahead;
 mod cdata;
+mod debris;
 mod gap;
 mod misc;
 mod name;
+mod nuls;
 mod opener;
 mod tag;
 mod text;
@@ -62,6 +64,7 @@ pub(crate) enum Fault {
     ReferenceSyntax,
     SurrogatePair,
     IllegalCharacter,
+    NulRun,
     StrayByte,
     Undecodable,
     Name,
@@ -100,8 +103,19 @@ pub(crate) enum Trust {
     Guess(Doubt),
     /// It leaves something out.
     Loss,
-    /// It takes out the marker of a merge conflict, which no output may rest on: only a person can choose a side.
-    Conflict,
+    /// No output may rest on it.
+    Refused(Damage),
+}
+
+/// Damage that no edit mends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Damage {
+    /// Only a person can choose a side.
+    MergeConflict,
+    /// Taking it out would join what stands on its two sides.
+    UnwrittenBlock,
+    /// The values are encoded too, and look sound.
+    QuotedPrintable,
 }
 
 /// What a fix writes.
@@ -348,17 +362,22 @@ impl Scan<'_> {
             return self.cdata(0);
         }
         if self.byte(0)? != Some(b'<') {
-            return self.text();
+            return self.unwritten_block()?.map_or_else(|| self.text(), Ok);
         }
         let (attributes, fixes) = (self.scanner.attributes.len(), self.scanner.fixes.len());
         let mut markup = match self.byte(1)? {
             None => Some(Found::new(Kind::CutEnd, 1)),
+            Some(b'/') if self.has(2, b"/")? => self.odd_end_tag()?,
             Some(b'/') => self.end_tag()?,
-            Some(b'\\') => self.escaped_end_tag()?,
+            Some(b'\\' | b' ') => self.odd_end_tag()?,
             Some(b'?') => self.instruction()?,
             Some(b'!') => self.bang()?,
             Some(b'<') => self.conflict_marker()?.map(|len| {
-                self.fix(0..len, Replacement { text: "<!---->".into(), trust: Trust::Conflict }, Fault::TagSyntax);
+                self.fix(
+                    0..len,
+                    Replacement { text: "<!---->".into(), trust: Trust::Refused(Damage::MergeConflict) },
+                    Fault::TagSyntax,
+                );
                 Found::new(Kind::Remark, len)
             }),
             Some(_) => self.start_tag()?,
@@ -370,6 +389,9 @@ impl Scan<'_> {
         }
         if markup.is_none() {
             markup = self.misspelt_comment()?;
+        }
+        if markup.is_none() {
+            markup = self.nameless_tag()?;
         }
         if markup.as_ref().is_some_and(|found| matches!(found.kind, Kind::Cut | Kind::CutEnd)) {
             self.scanner.attributes.truncate(attributes);

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::ahead::Closer;
 use super::gap::ODD_SPACES;
+use super::tag::REACH;
 use super::text::windows_1252;
 use super::{Doubt, Fault, Incomplete, Replacement, Scan};
 use crate::xml::chars::{self, first_char, is_space};
@@ -11,18 +12,25 @@ use crate::xml::chars::{self, first_char, is_space};
 /// A longer run of words and signs is prose, and no name.
 const LONGEST_FORBIDDEN: usize = 128;
 
+/// How many tags after a damaged one are compared with it.
+const NEXT_TAGS: usize = 16;
+
 /// The name that stands for a forbidden one: spaces are removed, any other forbidden character becomes `_`, and a name
 /// or local part that cannot start as it does gets `_` in front.
 fn legal(name: &str) -> String {
+    let is_kept = |c: &char| !c.is_ascii_whitespace() && !ODD_SPACES.iter().any(|space| space.starts_with(*c));
     let part = |part: &str| {
-        let is_kept = |c: &char| *c != ' ' && !ODD_SPACES.iter().any(|space| space.starts_with(*c));
         let legal = |c: char| if chars::is_name_char(c) && c != ':' { c } else { '_' };
         let part: String = part.chars().filter(is_kept).map(legal).collect();
         if chars::is_name(&part) { part } else { format!("_{part}") }
     };
     match name.split_once(':') {
-        Some((prefix, local)) if chars::is_ncname(prefix) && !local.contains([':', '/']) && !local.starts_with(' ') => {
-            format!("{prefix}:{}", part(local))
+        Some((prefix, local))
+            if chars::is_ncname(&prefix.replace(['\r', '\n'], ""))
+                && !local.contains([':', '/'])
+                && !local.starts_with(' ') =>
+        {
+            format!("{}:{}", part(prefix), part(local))
         }
         _ => part(name),
     }
@@ -140,6 +148,24 @@ impl Scan<'_> {
         Ok(Some(name))
     }
 
+    /// Mends the name of a start tag that white space has broken after `plain`, if the end tag has it in one piece.
+    pub(super) fn broken_name(&mut self, plain: Range<usize>) -> Result<Option<Range<usize>>, Incomplete> {
+        let start = self.skip(plain.end, is_space)?;
+        if plain.is_empty() || start == plain.end {
+            return Ok(None);
+        }
+        let end = self.skip(start, |byte| byte.is_ascii() && chars::is_name_char(byte.into()))?;
+        if end == start || self.has(self.skip(end, is_space)?, b"=")? {
+            return Ok(None);
+        }
+        let joined = [&self.bytes[plain.clone()], &self.bytes[start..end]].concat();
+        if !self.closes(&self.closer(end, |name| name == joined)?, &joined) {
+            return Ok(None);
+        }
+        self.legalise(plain.start..end, None);
+        Ok(Some(plain.start..end))
+    }
+
     /// The forbidden name at `start`, if `=` and a quote show it to be an attribute's.
     pub(super) fn forbidden_attribute_name(&self, start: usize) -> Result<Option<Range<usize>>, Incomplete> {
         let name = start..self.run_end(start, |byte| matches!(byte, b' ' | b'\'' | b',' | b';'))?;
@@ -147,7 +173,8 @@ impl Scan<'_> {
         Ok((has_value && is_forbidden(&self.bytes[name.clone()])).then_some(name))
     }
 
-    /// The tag's name within `written`, which may have run together with an attribute's, as `<ab="1">` before `</a>`.
+    /// The tag's name within `written`, which may have run together with an attribute's, as `<ab="1">` before `</a>`
+    /// or before `<a b="2">`.
     pub(super) fn own_name(&self, written: Range<usize>) -> Result<Range<usize>, Incomplete> {
         if self.one_of(written.end, &["=\"", "='"])?.is_none() {
             return Ok(written);
@@ -158,8 +185,25 @@ impl Scan<'_> {
         };
         Ok(match self.closer(written.end, is_own)? {
             Closer::Tag(inside) if is_own(&self.bytes[inside.clone()]) => written.start..written.start + inside.len(),
-            _ => written,
+            Closer::Tag(inside) if self.bytes[inside.clone()].starts_with(&self.bytes[written.clone()]) => written,
+            _ => self.like_next_tag(written.clone())?.unwrap_or(written),
         })
+    }
+
+    /// The start of `written` that one of the next tags has as its name, with the rest as its first attribute's.
+    fn like_next_tag(&self, written: Range<usize>) -> Result<Option<Range<usize>>, Incomplete> {
+        let (joined, mut at) = (&self.bytes[written.clone()], written.end);
+        for _ in 0..NEXT_TAGS {
+            let Some(open) = self.find(b"<", at, written.end + REACH)? else { break };
+            at = self.name_end(open + 1)?;
+            let attribute = joined.strip_prefix(&self.bytes[open + 1..at]).filter(|_| at > open + 1);
+            if let Some(attribute) = attribute.filter(|rest| chars::name_len(rest) > 0)
+                && self.has(at, &[b" ", attribute, b"="].concat())?
+            {
+                return Ok(Some(written.start..written.end - attribute.len()));
+            }
+        }
+        Ok(None)
     }
 
     /// Whether the `=` after the tag's `name` gives it a value, as in `<function=f>`, which its end tag has to show.

@@ -1,6 +1,8 @@
 //! Start tags, end tags and attributes. `None` means that the `<` is text.
 
-use super::{Attribute, Doubt, Fault, Found, Half, Incomplete, Kind, Replacement, Scan};
+use std::ops::Range;
+
+use super::{Attribute, Damage, Doubt, Fault, Found, Half, Incomplete, Kind, Replacement, Scan, Trust};
 use crate::xml::chars::is_space;
 
 /// How far the end of a broken attribute value or end tag is looked for.
@@ -8,6 +10,9 @@ pub(super) const REACH: usize = 8 * 1024;
 
 /// The attribute that takes the value in a tag like `<function=f>`.
 const OWN_VALUE: &str = "name";
+
+/// How a `>` is written by whatever escapes a document and forgets the `<`.
+pub(super) const ESCAPED_CLOSERS: [&str; 2] = ["&gt;", "/&gt;"];
 
 const ZERO_WIDTH_SPACE: &str = "\u{200B}";
 
@@ -19,6 +24,22 @@ impl Scan<'_> {
         let Some(next) = self.byte(after)? else {
             return Ok(Some(Found { name, ..Found::new(Kind::CutEnd, after) }));
         };
+        if let Some(len) = self.one_of(after, &ESCAPED_CLOSERS[..1])?.filter(|_| start == 2 && !name.is_empty()) {
+            self.mend_name(name.clone());
+            self.fix(after..after + len, ">", Fault::TagSyntax);
+            return Ok(Some(Found { name, ..Found::new(Kind::End, after + len) }));
+        }
+        // In `</a<` before the next tag, the bracket is the wrong one of the two.
+        if next == b'<'
+            && start == 2
+            && after == name.end
+            && !name.is_empty()
+            && self.has(self.skip(after + 1, is_space)?, b"<")?
+        {
+            self.mend_name(name.clone());
+            self.fix(after..after + 1, Replacement::from(">").doubting(Some(Doubt::Text)), Fault::TagSyntax);
+            return Ok(Some(Found { name, ..Found::new(Kind::End, after + 1) }));
+        }
         if (next != b'>' || name.is_empty())
             && let Some(name) = self.forbidden_end_name(name.clone())?
         {
@@ -40,6 +61,9 @@ impl Scan<'_> {
         self.mend_name(name.clone());
         let mut close = after;
         while close < after + REACH && self.byte(close)?.is_some_and(|byte| !matches!(byte, b'<' | b'>')) {
+            if self.nul_run_end(close)?.is_some() {
+                break;
+            }
             close += 1;
         }
         let junk = &self.bytes[after..close];
@@ -56,18 +80,21 @@ impl Scan<'_> {
         Ok(Some(Found { name, ..Found::new(Kind::End, len) }))
     }
 
-    /// An end tag whose slash is escaped as in JSON, like `<\/a>`.
-    pub(super) fn escaped_end_tag(&mut self) -> Result<Option<Found>, Incomplete> {
-        if !self.has(0, b"<\\/")? {
+    /// An end tag whose slash is escaped as in JSON, doubled or set apart: `<\/a>`, `<//a>`, `< / a >`.
+    pub(super) fn odd_end_tag(&mut self) -> Result<Option<Found>, Incomplete> {
+        let slash = if self.one_of(1, &["\\", "//"])?.is_some() { 2 } else { self.skip(1, |byte| byte == b' ')? };
+        if slash == 1 || !self.has(slash, b"/")? {
             return Ok(None);
         }
-        let name = 3..self.name_end(3)?;
-        if name.is_empty() || !self.has(name.end, b">")? {
+        let start = self.skip(slash + 1, |byte| byte == b' ')?;
+        let name = start..self.name_end(start)?;
+        let close = self.skip(name.end, |byte| byte == b' ')?;
+        if name.is_empty() || !self.has(close, b">")? {
             return Ok(None);
         }
-        self.fix(1..2, "", Fault::TagSyntax);
+        self.fix(1..start, "/", Fault::TagSyntax);
         self.mend_name(name.clone());
-        Ok(Some(Found { name: name.clone(), ..Found::new(Kind::End, name.end + 1) }))
+        Ok(Some(Found { name, ..Found::new(Kind::End, close + 1) }))
     }
 
     pub(super) fn start_tag(&mut self) -> Result<Option<Found>, Incomplete> {
@@ -76,7 +103,12 @@ impl Scan<'_> {
         if start > 1 {
             self.fix(1..start, "", Fault::TagSyntax);
         }
-        let forbidden = if start == 1 { self.forbidden_start_name(plain.clone())? } else { None };
+        let forbidden = match start {
+            1 => self
+                .broken_name(plain.clone())?
+                .map_or_else(|| self.forbidden_start_name(plain.clone()), |name| Ok(Some(name)))?,
+            _ => None,
+        };
         let name = match forbidden {
             Some(name) => name,
             None if plain.is_empty() => return Ok(None),
@@ -97,6 +129,15 @@ impl Scan<'_> {
         loop {
             let next = self.gap_end(at)?;
             let found = |kind: Kind, len: usize| Ok(Some(Found { kind, len, name: name.clone(), doubtful }));
+            // `<b&gt;` alone is as likely text, unless it would be the root.
+            if let Some(len) = self.one_of(next, &ESCAPED_CLOSERS)?
+                && (firm.is_some() || self.has(next, b"/")? || self.may_be_root(name.clone()))
+            {
+                self.mend_gap(at..next);
+                let is_empty = self.bytes[next] == b'/';
+                self.fix(next + usize::from(is_empty)..next + len, ">", Fault::TagSyntax);
+                return found(if is_empty { Kind::Empty } else { Kind::Start }, next + len);
+            }
             match self.byte(next)? {
                 None => return Ok(Some(self.cut())),
                 Some(b'>') => {
@@ -133,7 +174,7 @@ impl Scan<'_> {
                     return Ok(Some(Found { kind: Kind::Start, len: at, name, doubtful: true }));
                 }
                 Some(byte)
-                    if byte < 0x20
+                    if (byte < 0x20 && self.nul_run_end(next)?.is_none())
                         || (matches!(byte, b',' | b';' | b'"' | b'\'') && firm.is_some_and(|f| f.0 == at)) =>
                 {
                     self.mend_gap(at..next);
@@ -153,12 +194,24 @@ impl Scan<'_> {
                 }
                 Some(_) => {}
             }
+            if at == name.end && self.is_stray_mark(at)? {
+                firm = Some((at, self.scanner.attributes.len(), self.scanner.fixes.len()));
+            }
             let Some((end, attributes, fixes)) = firm.filter(|_| !doubtful) else { return Ok(None) };
             self.scanner.attributes.truncate(attributes);
             self.scanner.fixes.truncate(fixes);
+            // Ending the tag here would make the rest of it, with its `>`, the start of a value.
+            if let Some(rest) = self.remove_debris(end)? {
+                (at, firm) = (rest, Some((rest, attributes, self.scanner.fixes.len())));
+                continue;
+            }
             self.fix(end..end, ">", Fault::TagSyntax);
             return found(Kind::Start, end);
         }
+    }
+
+    fn may_be_root(&self, name: Range<usize>) -> bool {
+        self.place.enclosing.is_empty() && (self.place.root.is_empty() || self.bytes[name] == *self.place.root)
     }
 
     /// Makes an attribute of the value after the `=` that follows the tag's name, and returns its end. The `=` stands
@@ -210,6 +263,11 @@ impl Scan<'_> {
         let equals = if self.has(equals, b"=")? { equals } else { self.skip(name.end, is_space)? };
         self.mend_gap(name.end..equals);
         let value_start = match self.byte(equals)? {
+            Some(b'=') if self.one_of(equals + 1, &["3D\"", "3D'"])?.is_some() => {
+                let refusal = Replacement { text: "".into(), trust: Trust::Refused(Damage::QuotedPrintable) };
+                self.fix(equals + 1..equals + 3, refusal, Fault::AttributeSyntax);
+                Some(equals + 3)
+            }
             Some(b'=') if self.one_of(equals + 1, &["=\"", "='"])?.is_some() => {
                 self.fix(equals..equals + 1, "", Fault::AttributeSyntax);
                 Some(equals + 2)

@@ -2,15 +2,18 @@
 
 use std::ops::Range;
 
-use super::{Doubt, Fault, Found, Incomplete, Kind, Reading, Replacement, Scan, Text, Trust};
+use super::{Damage, Doubt, Fault, Found, Incomplete, Kind, Reading, Replacement, Scan, Text, Trust};
 use crate::xml::chars::{self, first_char, is_space};
 use crate::xml::html;
 
 /// Text is split after about this many bytes, so that text of any length streams through.
-const PIECE: usize = 64 * 1024;
+pub(super) const PIECE: usize = 64 * 1024;
 
 /// No reference is longer than this. What seems to be a longer one is text.
 const LONGEST_REFERENCE: usize = 8 * 1024;
+
+/// The entities that are common and long enough to be known by their start.
+const COMMON_ENTITIES: [&str; 4] = ["amp", "quot", "apos", "nbsp"];
 
 /// What a character or a reference adds to the content.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -57,6 +60,7 @@ impl Scan<'_> {
             }
             let next = self.byte(at).and_then(|byte| match byte {
                 None | Some(b'<') => Ok(None),
+                Some(0) if at > 0 && self.nul_run_end(at)?.is_some() => Ok(None),
                 Some(_) => self.unit(at, Within::Content).map(Some),
             });
             match next {
@@ -109,14 +113,14 @@ impl Scan<'_> {
                     return Ok((3, Adds::Solid));
                 }
                 // What follows goes with the bracket, so that its removal can see what it would join.
-                if self.byte(at + 1)?.is_some_and(|next| !ORDINARY[usize::from(next)] && !matches!(next, b']' | b'<')) {
+                if self.byte(at + 1)?.is_some_and(|next| !ORDINARY[usize::from(next)] && !matches!(next, b']' | b'<'))
+                    && self.nul_run_end(at + 1)?.is_none()
+                {
                     let (len, adds) = self.unit(at + 1, within)?;
                     return Ok((if adds == Adds::Markup { 1 } else { 1 + len }, Adds::Solid));
                 }
             }
-            (byte @ 0..0x20, _) if !is_space(byte) => {
-                return Ok((1, self.illegal(at..at + 1, u32::from(byte), within)));
-            }
+            (byte @ 0..0x20, _) if !is_space(byte) => return self.illegal(at..at + 1, byte.into(), within),
             (0x80.., _) => return self.wide(at, within),
             _ => {}
         }
@@ -143,10 +147,11 @@ impl Scan<'_> {
         self.await_sequence(at)?;
         if let Some(c) = first_char(&self.bytes[at..]) {
             let len = c.len_utf8();
-            return Ok((
-                len,
-                if chars::is_char(c) { Adds::Solid } else { self.illegal(at..at + len, c.into(), within) },
-            ));
+            return if chars::is_char(c) {
+                Ok((len, Adds::Solid))
+            } else {
+                self.illegal(at..at + len, c.into(), within)
+            };
         }
         let Some(high) = self.encoded_surrogate(at)? else {
             return self.stray(at, within);
@@ -203,8 +208,14 @@ impl Scan<'_> {
         pair.map_or(first.end, |(_, end)| end) - first.start
     }
 
-    /// Takes out a character that XML cannot hold, without joining its neighbours into a word or into markup.
-    fn illegal(&mut self, range: Range<usize>, code: u32, within: Within) -> Adds {
+    /// Takes out a character that XML cannot hold, without joining its neighbours into a word or into markup. Returns
+    /// the length of all that goes with it.
+    fn illegal(&mut self, mut range: Range<usize>, code: u32, within: Within) -> Result<(usize, Adds), Incomplete> {
+        let (mut fault, mut trust) = (Fault::IllegalCharacter, Trust::Sure);
+        if let Some(end) = self.nul_run_end(range.start)? {
+            (range.end, fault) = (end, Fault::NulRun);
+            trust = if self.is_padding(end, within)? { Trust::Sure } else { Trust::Refused(Damage::UnwrittenBlock) };
+        }
         let before = range.start.checked_sub(1).map(|at| self.bytes[at]);
         let insert = match (within, before) {
             _ if matches!(code, 0x0B | 0x0C) => " ",
@@ -212,8 +223,8 @@ impl Scan<'_> {
             (Within::Section, None | Some(b']' | b'-' | b'?')) => " ",
             _ => "",
         };
-        self.fix(range, insert, Fault::IllegalCharacter);
-        if insert == " " { Adds::Space } else { Adds::Nothing }
+        self.fix(range.clone(), Replacement { text: insert.into(), trust }, fault);
+        Ok((range.len(), if insert == " " { Adds::Space } else { Adds::Nothing }))
     }
 
     fn reference(&mut self, at: usize, within: Within) -> Result<(usize, Adds), Incomplete> {
@@ -236,6 +247,13 @@ impl Scan<'_> {
             match name {
                 _ if is_predefined && ends_word => self.fix(at..end, format!("&{name};"), Fault::ReferenceSyntax),
                 "nbsp" if ends_word => self.fix(at..end, "\u{A0}", Fault::UndeclaredEntity),
+                // A limit on the length of a value has cut the reference short.
+                _ if self.ends_value(end, within)
+                    && name.len() > 1
+                    && COMMON_ENTITIES.iter().any(|it| it.starts_with(name)) =>
+                {
+                    self.fix(at..end, Replacement { text: "".into(), trust: Trust::Loss }, Fault::ReferenceSyntax);
+                }
                 _ => return Ok(self.bare_ampersand(at, Fault::BareAmpersand)),
             }
             return Ok((end - at, Adds::Solid));
@@ -256,6 +274,11 @@ impl Scan<'_> {
         };
         self.fix(at..end + 1, replacement, Fault::UndeclaredEntity);
         Ok((end + 1 - at, Adds::Solid))
+    }
+
+    /// Whether the byte at `at`, which has been read, is the first after a text or an attribute value.
+    fn ends_value(&self, at: usize, within: Within) -> bool {
+        self.bytes.get(at) == Some(&if let Within::Value { quote } = within { quote } else { b'<' })
     }
 
     fn bare_ampersand(&mut self, at: usize, fault: Fault) -> (usize, Adds) {
@@ -290,9 +313,10 @@ impl Scan<'_> {
             }
             // "items &#1 and 2" holds no control character.
             Some(c) if !terminated && !chars::is_char(c) => return Ok(self.bare_ampersand(at, Fault::BareAmpersand)),
-            Some(c) if !chars::is_char(c) => return Ok((end - at, self.illegal(at..end, code, within))),
+            Some(c) if !chars::is_char(c) => return self.illegal(at..end, code, within),
             Some(_) if !terminated || self.bytes[at + 2] == b'X' => {
-                self.fix(at..end, format!("&#{code};"), Fault::ReferenceSyntax);
+                let doubt = (!terminated && self.ends_value(end, within)).then_some(Doubt::CutCharacter);
+                self.fix(at..end, Replacement::from(format!("&#{code};")).doubting(doubt), Fault::ReferenceSyntax);
             }
             Some(_) => {}
         }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::ahead::Closer;
-use super::tag::REACH;
+use super::tag::{ESCAPED_CLOSERS, REACH};
 use super::text::Within;
 use super::{Doubt, Fault, Incomplete, Replacement, Scan};
 use crate::xml::chars::{self, is_space};
@@ -27,12 +27,19 @@ struct ValueEnd {
 impl Scan<'_> {
     /// The value at `open` without its quotes, and where it ends with them.
     pub(super) fn value(&mut self, open: usize) -> Result<Option<(Range<usize>, usize)>, Incomplete> {
+        if let found @ Some(_) = self.section_as_value(open)? {
+            return Ok(found);
+        }
         let (start, end) = match (self.oddly_quoted(open)?, self.byte(open)?) {
             (Some(found), _) => found,
             (None, Some(quote @ (b'"' | b'\''))) => {
                 let Some(end) = self.quoted_end(open + 1, quote)? else { return Ok(None) };
+                let first_fix = self.scanner.fixes.len();
                 self.characters(open + 1..end.at, Within::Value { quote })?;
-                if end.quote_len == 0 || self.bytes[end.at] != quote {
+                for fix in self.scanner.fixes[first_fix..].iter_mut().filter(|fix| fix.fault == Fault::BareQuote) {
+                    fix.insert = fix.insert.clone().doubting(end.doubt);
+                }
+                if end.quote_len != 1 || self.bytes[end.at] != quote {
                     let insert = Replacement::from(char::from(quote).to_string()).doubting(end.doubt);
                     self.fix(end.at..end.at + end.quote_len, insert, Fault::AttributeSyntax);
                 }
@@ -44,6 +51,24 @@ impl Scan<'_> {
         self.characters(start..end.at, Within::Value { quote: b'"' })?;
         self.finish_fix(end.at..end.at + end.quote_len, "\"");
         Ok(Some((start..end.at, end.at + end.quote_len)))
+    }
+
+    /// The same for a value that is one CDATA section, which a template has put around it as it would around text.
+    fn section_as_value(&mut self, open: usize) -> Result<Option<(Range<usize>, usize)>, Incomplete> {
+        const OPENER: &[u8] = b"\"<![CDATA[";
+        if !self.has(open, OPENER)? {
+            return Ok(None);
+        }
+        let start = open + OPENER.len();
+        let Some(end) = self.find(b"]]>", start, start + REACH)? else { return Ok(None) };
+        let after = end + "]]>\"".len();
+        if !self.has(after - 1, b"\"")? || !self.follows_value(after)? {
+            return Ok(None);
+        }
+        self.fix(open + 1..start, "", Fault::AttributeSyntax);
+        self.characters(start..end, Within::Value { quote: b'"' })?;
+        self.finish_fix(end..after - 1, "");
+        Ok(Some((start..end, after)))
     }
 
     /// The start and end of a value that opens with a curly or an escaped quote. An escaped one is closed by its like,
@@ -171,6 +196,7 @@ impl Scan<'_> {
         let next = self.gap_end(at)?;
         match self.byte(next)? {
             None | Some(b'>') => Ok(true),
+            _ if self.one_of(next, &ESCAPED_CLOSERS)?.is_some() => Ok(true),
             Some(b'/' | b'\\') => {
                 let after = self.skip(next + 1, is_space)?;
                 Ok(matches!(self.byte(after)?, None | Some(b'>' | b'<')) || self.starts_quoted_attribute(after)?)
@@ -198,7 +224,13 @@ impl Scan<'_> {
         for at in start..stop + REACH {
             let Some(byte) = self.byte(at)? else { break };
             match byte {
-                b'<' if tag_end.is_some() => break,
+                b'<' if tag_end.is_some()
+                    && (self.name_end(at + 1)? > at + 1 || self.one_of(at + 1, &["/", "!", "?"])?.is_some()) =>
+                {
+                    break;
+                }
+                // The writer has started again.
+                b'<' if self.has(at, b"<?xml ")? && at > start => break,
                 b'<' => match self.byte(at + 1)? {
                     Some(b'/') if !saw_tag => break,
                     Some(next) if next == b'/' || next.is_ascii_alphabetic() => (in_tag, saw_tag) = (true, true),
@@ -215,7 +247,20 @@ impl Scan<'_> {
                 // An escaped quote closes nothing while the value can go on.
                 _ if self.bytes[at - 1] == b'\\' && self.byte(at + 1)? == Some(quote) => {}
                 _ if in_tag && self.bytes[start..at].contains(&b'=') => {}
+                _ if stop + 1 == at && plain.is_some() && self.follows_value(at + 1)? => {
+                    return Ok(Some(self.doubled_quote(start, stop)));
+                }
                 _ if self.follows_value(at + 1)? => return Ok(Some(closed(at))),
+                // In `a="1" ? b="2"` the first quote closes its value, since this one opens another.
+                _ if plain.is_some()
+                    && at > stop
+                    && !saw_tag
+                    && self.bytes[at - 1] == b'='
+                    && is_space(self.bytes[stop + 1])
+                    && tag_end.is_none() =>
+                {
+                    return Ok(Some(closed(stop)));
+                }
                 _ if plain == Some(at) && self.bytes[at - 1] == b'=' && tag_end.is_none() => {
                     // In `a="1 b="2"` this quote opens the next value.
                     let space = (start..at).rfind(|&before| is_space(self.bytes[before]));
@@ -241,6 +286,15 @@ impl Scan<'_> {
             }
             _ => None,
         })
+    }
+
+    /// The end of a value whose only quotes are two at `first`. After a short number, one of them is the sign for inches.
+    fn doubled_quote(&self, start: usize, first: usize) -> ValueEnd {
+        const LONGEST_MEASURE: usize = 4;
+        let word = self.bytes[start..first].rsplit(|&byte| is_space(byte)).next().unwrap_or_default();
+        let is_measure = word.len() <= LONGEST_MEASURE && word.last().is_some_and(u8::is_ascii_digit);
+        let (at, quote_len) = if is_measure { (first + 1, 1) } else { (first, 2) };
+        ValueEnd { at, quote_len, doubt: Some(Doubt::ValueEnd) }
     }
 
     /// A value that has to stop at `end`, where the other kind of quote may have been meant to close it.

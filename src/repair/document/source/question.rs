@@ -11,7 +11,13 @@ use crate::xml::chars::{first_char, is_space, name_len};
 pub(crate) enum Ask {
     /// Whether the subject begins with a letter or a digit.
     BeginsWithWord,
+    /// Whether it begins with a tag that is escaped, or inside a CDATA section.
+    BeginsWithMarkup,
+    /// Whether it holds a piece of a tag, such as `le>` or `<a b="`.
+    HasDebris,
     HasSpace,
+    /// Whether it holds a comma or a semicolon.
+    HasSeparator,
     HasLineBreak,
     /// Whether it holds what might be the end of a tag whose brackets are escaped or misspelt.
     MayCloseTag,
@@ -39,6 +45,18 @@ pub(crate) struct Question<P = usize> {
 }
 
 impl Ask {
+    /// Whether the answer depends on input outside the question's ranges.
+    pub(crate) fn reads_around(self) -> bool {
+        matches!(
+            self,
+            Self::IsDoubled
+                | Self::JoinsNumbers
+                | Self::JoinsEarlierNumber
+                | Self::StandsAmongNamesakes
+                | Self::IsPlainTag
+        )
+    }
+
     pub(crate) fn of(self, subject: Range<usize>) -> Question {
         Question { ask: self, other: subject.clone(), subject }
     }
@@ -54,6 +72,11 @@ impl Question {
         let subject = window.get(self.subject.clone());
         Some(match self.ask {
             Ask::BeginsWithWord => first_char(subject).is_some_and(char::is_alphanumeric),
+            Ask::BeginsWithMarkup => [&b"&lt;"[..], b"<![CDATA[<"]
+                .iter()
+                .any(|opener| subject.strip_prefix(*opener).is_some_and(|rest| name_len(rest) > 0)),
+            Ask::HasDebris => has_debris(subject),
+            Ask::HasSeparator => memchr::memchr2(b',', b';', subject).is_some(),
             Ask::HasSpace => subject.iter().any(|&byte| is_space(byte)),
             Ask::HasLineBreak => memchr::memchr(b'\n', subject).is_some(),
             Ask::MayCloseTag => may_close_tag(subject),
@@ -77,6 +100,20 @@ impl Question {
             after = &after[at + 1..];
         }
         before.last().is_some_and(u8::is_ascii_digit) && after.first().is_some_and(u8::is_ascii_digit)
+    }
+}
+
+/// Text that quotes a whole tag has both its brackets, written in one way or another.
+fn has_debris(text: &[u8]) -> bool {
+    let (opener, closer) = (memchr::memchr(b'<', text), memchr::memchr(b'>', text));
+    let has = |part: &[u8], piece: &[u8]| memchr::memmem::find(part, piece).is_some();
+    match (opener, closer) {
+        (None, Some(at)) => {
+            let before = &text[..at];
+            matches!(before, [.., b'a'..=b'z' | b'A'..=b'Z' | b'"'] | [.., b'"', b'/']) && !has(before, b"&lt;")
+        }
+        (Some(at), _) => name_len(&text[at + 1..]) > 0 && has(&text[at..], b"=\""),
+        (None, None) => false,
     }
 }
 

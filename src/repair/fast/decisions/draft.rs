@@ -126,11 +126,7 @@ impl<'a> Draft<'a> {
     }
 
     pub(super) fn guard_answer(&mut self, question: &Question, answer: bool) {
-        let reads_around = !matches!(
-            question.ask,
-            Ask::BeginsWithWord | Ask::HasSpace | Ask::HasLineBreak | Ask::MayCloseTag | Ask::IsSame
-        );
-        if reads_around || self.has_hole(&question.subject) || self.has_hole(&question.other) {
+        if question.ask.reads_around() || self.has_hole(&question.subject) || self.has_hole(&question.other) {
             let (subject, other) = (self.places_of(&question.subject), self.places_of(&question.other));
             self.guards.push(Guard::Answer(question.ask.of_both(subject, other), answer));
         }

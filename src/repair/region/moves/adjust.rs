@@ -1,14 +1,17 @@
-//! Changes to a start tag that depend on the content: an attribute that becomes a child, a child that becomes an
+//! Changes to a start tag that depend on the content: an attribute that becomes a child or the text, a child that becomes an
 //! attribute, and the `xsi:type` that fits.
 
+use super::SAMPLE;
 use crate::automata::StateId;
 use crate::edit::EditKind;
-use crate::policy::rules::evidence::Evidence;
+use crate::edit::fault::Fault;
+use crate::policy::rules::evidence::{self, Evidence};
 use crate::policy::rules::names::{self, Familiarity};
 use crate::policy::rules::prices::Cost;
-use crate::repair::region::script::Op;
+use crate::repair::region::script::{Action, Op};
 use crate::repair::region::search::{Config, END, Search, Task};
 use crate::repair::region::tree::{BASE, Close, NodeKind};
+use crate::repair::tag::typed_text::NewValue;
 use crate::repair::tag::{Arrival, AttributePlan, Content, Retype, TagAdjustment};
 use crate::schema::grammar::{AttributeUse, TypeId};
 use crate::schema::names::NameId;
@@ -30,13 +33,15 @@ pub(in crate::repair::region) struct Promoted {
 pub(in crate::repair::region) struct Adjustment {
     pub(in crate::repair::region) tag: TagAdjustment,
     pub(in crate::repair::region) promoted: Vec<Promoted>,
+    /// The value of the attribute that becomes the element's text.
+    text: Option<String>,
     /// The children that become attributes.
     demoted: Vec<usize>,
     /// The price of the tag with these changes.
     price: u64,
 }
 
-impl Search<'_> {
+impl<'a> Search<'a> {
     /// If a node suits a type better with such changes: the state in which its content starts, and its tag's price.
     pub(super) fn adjustment(&mut self, node: usize, ty: TypeId) -> Option<(StateId, u64)> {
         let element = self.context.grammar.ty(ty);
@@ -53,6 +58,7 @@ impl Search<'_> {
             let adjustment = has_variants
                 .then(|| self.retyping(node, ty))
                 .flatten()
+                .or_else(|| self.own_value(node, ty))
                 .or_else(|| self.conversions(node, ty))
                 .or_else(|| self.inheritance(node, ty));
             let priced = adjustment.and_then(|adjustment| {
@@ -109,6 +115,42 @@ impl Search<'_> {
         Some(Adjustment { tag: TagAdjustment { retype: Some(retype), ..TagAdjustment::NONE }, ..Adjustment::default() })
     }
 
+    /// The attribute in which an element without content has its value, if the type lacks it: its index and that value.
+    pub(super) fn value_attribute(&self, node: usize, ty: TypeId) -> Option<(usize, AttributePlan<'a>)> {
+        let item = self.tree.first(node);
+        if self.node(node).children > 0 || self.prices.is_explicit() || self.tree.is_unfinished(node) {
+            return None;
+        }
+        let element =
+            self.context.grammar.ty(self.context.select(Some(&item.token), ty, &item.scope, Content::Unknown).ty);
+        self.context.attributes(&item.token).into_iter().enumerate().find(|(_, attribute)| {
+            evidence::holds_own_value(&attribute.name)
+                && !attribute.value.trim().is_empty()
+                && self.context.usage(element, &attribute.name, &item.scope).is_none()
+        })
+    }
+
+    fn own_value(&mut self, node: usize, ty: TypeId) -> Option<Adjustment> {
+        let ((index, attribute), start) = (self.value_attribute(node, ty)?, self.start(node, ty));
+        attribute.source.iter().for_each(|source| self.context.trace.typed(source.value.clone()));
+        let text = self.text_for(start, &attribute.value)?;
+        self.admit(node, EditKind::Convert, Some(Evidence::Weak))?;
+        let tag = TagAdjustment { as_text: Some(index), ..TagAdjustment::NONE };
+        Some(Adjustment { tag, text: Some(text), ..Adjustment::default() })
+    }
+
+    /// The one action of a task whose content comes from an attribute.
+    pub(in crate::repair::region) fn content_from_attribute(&mut self, task: &Task) -> Option<Action> {
+        let (text, start) = (self.adjustment_of(task)?.text.clone()?, task.subproblem.start);
+        let after = match self.lookup.traits(start).has_values {
+            true => self.context.after_value(self.lookup, start, &text, &Scope::default()),
+            false => self.lookup.text(start),
+        }?;
+        let fault = Fault::Missing(self.lookup.expected(start));
+        let value = NewValue { text, kind: EditKind::Convert, evidence: Evidence::Weak, fault };
+        Some(self.writing(task.node, value, start, after))
+    }
+
     /// The attributes that the type lacks and that have the name of a missing child, and the other way round.
     fn conversions(&mut self, node: usize, ty: TypeId) -> Option<Adjustment> {
         let (grammar, item, start) = (self.context.grammar, self.tree.first(node), self.start(node, ty));
@@ -128,6 +170,9 @@ impl Search<'_> {
             }
             let Some(child) = self.lookup.child_named(start, &attribute.name) else { continue };
             let (Some(name), inside) = (grammar.ty(child).name.single(), self.lookup.start(child)) else { continue };
+            if self.is_on_children_too(node, &attribute.name) {
+                continue;
+            }
             attribute.source.iter().for_each(|source| self.context.trace.typed(source.value.clone()));
             let is_missing = !self.has_child(node, name) && adjustment.promoted.iter().all(|other| other.name != name);
             if let Some(text) = self
@@ -141,7 +186,7 @@ impl Search<'_> {
         for child in self.tree.children(node).filter(|&child| {
             self.tree.nodes[child].kind == NodeKind::Element && !alphabet.has(self.tree.nodes[child].name)
         }) {
-            let (leaf, wanted) = (self.node(child), fold(self.local_name(child)));
+            let (leaf, wanted) = (self.node(child), fold(self.local_name(child).trim_start_matches('_')));
             let is_leaf = leaf.has_text
                 && leaf.values == 1
                 && leaf.children == 1
@@ -181,25 +226,49 @@ impl Search<'_> {
         (has_any && self.admit(node, EditKind::Convert, Some(Evidence::Habit)).is_some()).then_some(adjustment)
     }
 
-    /// The required attributes that a node lacks and that stand on its parent, which the schema does not give them.
+    /// Whether a child has an attribute of this name too, and no place for it. The producer then puts it on everything,
+    /// as a serialiser does `type="str"`, and it is no field of the record.
+    fn is_on_children_too(&mut self, node: usize, name: &str) -> bool {
+        let (tree, grammar) = (self.tree, self.context.grammar);
+        tree.children(node).take(SAMPLE).any(|child| {
+            let item = tree.first(child);
+            self.context.attributes(&item.token).iter().any(|attribute| attribute.name == name)
+                && self.lookup.usual_type(tree.nodes[child].name).is_some_and(|ty| {
+                    let start = self.lookup.start(ty);
+                    self.context.usage(grammar.ty(ty), name, &item.scope).is_none()
+                        && self.lookup.child_named(start, name).is_none()
+                })
+        })
+    }
+
+    /// The required attributes that a node lacks and that stand on its parent or a child, which the schema does not give
+    /// them. Of several values none is taken.
     fn inheritance(&mut self, node: usize, ty: TypeId) -> Option<Adjustment> {
-        let (grammar, parent) = (self.context.grammar, Some(self.node(node).parent).filter(|&parent| parent != BASE)?);
-        let (item, outer) = (self.tree.first(node), self.tree.first(parent));
-        let parent_type = grammar
-            .ty(self.lookup.usual_type(self.node(parent).name).filter(|_| !outer.token.attributes.is_empty())?);
-        let inherit =
-            |attribute: AttributePlan<'_>| {
-                let usage = self
-                    .context
-                    .usage(grammar.ty(ty), &attribute.name, &item.scope)
-                    .filter(|&usage| grammar.ty(ty).attributes[usage].required)?;
-                let is_lacking = self.context.attributes(&item.token).iter().all(|own| own.name != attribute.name);
-                (is_lacking && self.context.usage(parent_type, &attribute.name, &outer.scope).is_none())
-                    .then(|| Arrival { usage, value: attribute.value.into_owned(), is_inherited: true })
-            };
-        let arriving: Vec<Arrival> = self.context.attributes(&outer.token).into_iter().filter_map(inherit).collect();
-        if !arriving.is_empty() {
-            self.context.trace.pin(outer.token.span.clone());
+        let (grammar, tree, item) = (self.context.grammar, self.tree, self.tree.first(node));
+        let own = self.context.attributes(&item.token);
+        let is_lacking = |usage: usize| {
+            grammar.ty(ty).attributes[usage].required
+                && own.iter().all(|own| self.context.usage(grammar.ty(ty), &own.name, &item.scope) != Some(usage))
+        };
+        (0..grammar.ty(ty).attributes.len()).any(is_lacking).then_some(())?;
+        let parent = Some(self.node(node).parent).filter(|&parent| parent != BASE);
+        let mut arriving: Vec<Arrival> = Vec::new();
+        for holder in parent.into_iter().chain(tree.children(node).take(SAMPLE)) {
+            let tag = tree.first(holder);
+            let Some(holder_type) = self.lookup.usual_type(tree.nodes[holder].name) else { continue };
+            for attribute in self.context.attributes(&tag.token) {
+                let usage = self.context.usage(grammar.ty(ty), &attribute.name, &item.scope).filter(|&usage| {
+                    is_lacking(usage)
+                        && self.context.usage(grammar.ty(holder_type), &attribute.name, &tag.scope).is_none()
+                });
+                let Some(usage) = usage else { continue };
+                self.context.trace.pin(tag.token.span.clone());
+                match arriving.iter().find(|other| other.usage == usage) {
+                    Some(other) if other.value != attribute.value => return None,
+                    Some(_) => {}
+                    None => arriving.push(Arrival { usage, value: attribute.value.into_owned(), is_inherited: true }),
+                }
+            }
         }
         (!arriving.is_empty() && self.admit(node, EditKind::Fill, Some(Evidence::Weak)).is_some())
             .then(|| Adjustment { tag: TagAdjustment { arriving, ..TagAdjustment::NONE }, ..Adjustment::default() })
@@ -218,7 +287,7 @@ impl Search<'_> {
             self.context
                 .mend_value(self.lookup, start, value, &scope)
                 .ok()
-                .filter(|(new, _)| new.is_respelled)
+                .filter(|(new, _)| new.kind == EditKind::Respell)
                 .map(|(new, _)| new.text)
         }
     }

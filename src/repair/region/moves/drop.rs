@@ -3,14 +3,17 @@
 use crate::automata::StateId;
 use crate::edit::mend::Restriction;
 use crate::edit::{EditKind, Grade};
-use crate::policy::rules::evidence::Evidence;
+use crate::policy::rules::evidence::{self, Evidence};
 use crate::policy::rules::prices::Cost;
 use crate::repair::lookup::{Goal, Recurrence, Route};
 use crate::repair::region::script::{Action, Op};
 use crate::repair::region::search::{Config, END, Search, Task};
 use crate::repair::region::tree::{BASE, Close, NodeKind};
+use crate::repair::tag::{AttributePlan, instance_name};
+use crate::schema::grammar::TypeId;
+use crate::xml::namespaces;
 
-impl Search<'_> {
+impl<'a> Search<'a> {
     /// The setting that forbids dropping a node, if one does.
     pub(in crate::repair::region) fn loss_restriction(&self, at: usize) -> Option<Restriction> {
         let options = self.context.options;
@@ -33,17 +36,49 @@ impl Search<'_> {
         }
         let price = match node.kind {
             _ if self.prices.is_explicit() => (node.end - at) as u64 * self.prices.drop_value,
-            NodeKind::Element if !self.lookup.alphabet(state).has(node.name) => {
+            // A wrapper of ours makes no strangers of its parent's children.
+            NodeKind::Element
+                if [state, task.subproblem.start].iter().all(|&at| !self.lookup.alphabet(at).has(node.name)) =>
+            {
                 self.prices.dropping_stranger(node.values)
             }
             // Whoever asks for placeholders wants an empty element filled.
             _ if node.values == 0 && self.context.options.invents_values() => self.prices.drop_attribute,
-            _ => self.prices.dropping(node.values),
+            // Without its mark, a null would read as a blank.
+            _ if self.is_null(at) => self.prices.dropping(0),
+            _ => {
+                let alphabet = self.lookup.alphabet(state);
+                let types = alphabet.types.iter().copied().filter(|&ty| self.context.grammar.is_named(ty, node.name));
+                self.prices.dropping_own(node.values, self.count_undeclared(at, &types.collect::<Vec<_>>()))
+            }
         };
         // Of two that cannot both stay, the later goes. A wrapper that is sure to end here ends before what is dropped.
         let is_wrapped = config.wrapper != 0 && self.ending(task.node) != Close::Open;
         let tie = (self.tree.nodes.len() - at) as u64 + u64::from(is_wrapped);
         self.consume(task, index, Op::Drop, state, Cost { main: price, tie }, None);
+    }
+
+    /// The attributes of a node, but for namespace declarations.
+    fn own_attributes(&self, node: usize) -> Vec<AttributePlan<'a>> {
+        let mut attributes = self.context.attributes(&self.tree.first(node).token);
+        attributes.retain(|attribute| namespaces::declared_prefix(&attribute.name).is_none());
+        attributes
+    }
+
+    /// How many of those none of the types has.
+    fn count_undeclared(&self, node: usize, types: &[TypeId]) -> usize {
+        let (scope, grammar) = (&self.tree.first(node).scope, self.context.grammar);
+        let is_declared = |name: &str| {
+            instance_name(name, scope).is_some()
+                || types.iter().any(|&ty| self.context.usage(grammar.ty(ty), name, scope).is_some())
+        };
+        self.own_attributes(node).iter().filter(|attribute| !is_declared(&attribute.name)).count()
+    }
+
+    /// Whether a node is an element that says only that it has no value.
+    fn is_null(&self, at: usize) -> bool {
+        self.node(at).children == 0
+            && matches!(&self.own_attributes(at)[..], [only] if evidence::marks_null(&only.name))
     }
 
     fn may_drop(&mut self, task: &Task, Config { at, state, .. }: Config) -> bool {
@@ -97,7 +132,11 @@ impl Search<'_> {
         let Some(&(_, after)) = route.steps.last() else { return };
         let evidence = route.steps.iter().map(|&(ty, _)| self.lookup.fill_evidence(ty)).max();
         let is_asked_for = evidence == Some(Evidence::Request) || self.context.options.invents_values();
-        if is_careful && !is_asked_for && self.would_replace(task, index, &route) {
+        if is_careful
+            && !is_asked_for
+            && (self.would_replace(task, index, &route)
+                || (task.subproblem.adjusted.is_none() && self.has_only_strangers(task.node, state)))
+        {
             return;
         }
         if let evidence @ Some(_) = self.admit(if at == END { task.node } else { at }, EditKind::Fill, evidence) {
@@ -110,15 +149,26 @@ impl Search<'_> {
         }
     }
 
+    /// Whether all that an element says is in attributes which its type lacks. Filled in, it would be wholly ours.
+    fn has_only_strangers(&self, node: usize, state: StateId) -> bool {
+        if node == BASE || self.node(node).children > 0 {
+            return false;
+        }
+        let undeclared = self.count_undeclared(node, &self.lookup.types(state).collect::<Vec<_>>());
+        undeclared > 0 && undeclared == self.own_attributes(node).len()
+    }
+
     /// Whether a fill would stand in for something that the producer wrote: a child that was just dropped from this
     /// place, or one of its name that cannot be kept or belongs elsewhere in the order.
     fn would_replace(&mut self, task: &Task, index: usize, route: &Route) -> bool {
         let (beginning, grammar) = (self.lookup.beginning(task.config(index).state), self.context.grammar);
         let mut dropped = task.dropped_before(index).filter(|drop| drop.evidence.is_none());
-        // A stranger with more than a plain value is likely the missing thing under another name.
+        // Strangers with more than one plain value are likely the missing thing under another name.
+        let mut values = 0;
         dropped.any(|drop| {
+            values += self.node(drop.node).values;
             self.node(drop.node).kind == NodeKind::Text
-                || self.node(drop.node).values > 1
+                || values > 1
                 || self.lookup.edge(drop.before, self.tree.nodes[drop.node].name).is_some()
         }) || route
             .steps

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashSet;
 
-use crate::automata::Future;
+use crate::automata::{Future, StateId};
 use crate::edit::EditKind;
 use crate::edit::fault::Fault;
 use crate::edit::mend::Hint;
@@ -13,11 +13,12 @@ use crate::policy::rules::names;
 use crate::policy::rules::nesting::{BeforeEndTag, CLEAR, UNUSUAL_START};
 use crate::repair::document::source::question::Ask;
 use crate::repair::lookup::WrapperType;
+use crate::repair::region::habits;
 use crate::repair::region::script::Op;
 use crate::repair::region::search::{Config, Search, Task};
 use crate::repair::region::tree::{Node, NodeKind};
 use crate::repair::tag::Obstacle;
-use crate::xml::html;
+use crate::xml::{html, scan};
 
 /// The places where the element may have begun, each with the doubts about it. The last is the end tag itself, which
 /// leaves the element nothing.
@@ -104,11 +105,34 @@ impl Search<'_> {
         self.beginnings.entry(stray).or_insert(Rc::new(Beginnings { places, best, is_clear })).clone()
     }
 
+    /// Whether a node clearly belongs to an element whose start tag is lost. If that tag cannot be written, the node has
+    /// no place: it is not its parent's, nor a neighbour's.
+    pub(super) fn is_orphan(&mut self, at: usize, parent: StateId) -> bool {
+        let Some(stray) = self.node(at).next_stray.filter(|_| self.prices.is_careful()) else { return false };
+        let (name, own) = (self.node(stray).name, self.node(at).name);
+        let Some(ty) = self.lookup.usual_type(name).filter(|_| self.is_known(stray)) else { return false };
+        let start = self.lookup.start(ty);
+        let needs_attributes = self.context.grammar.ty(ty).attributes.iter().any(|usage| usage.required);
+        (needs_attributes || !self.lookup.alphabet(parent).has(name)) && self.lookup.future(start).has(own) && {
+            let beginnings = self.beginnings(stray);
+            beginnings.is_clear && beginnings.best <= at
+        }
+    }
+
+    /// Whether an end tag without a start tag is a word of the text before it, as `</usr/bin>` is: its name is none.
+    pub(in crate::repair::region) fn is_no_tag(&self, stray: usize) -> bool {
+        let (node, fixes) = (self.node(stray), self.context.scanner.fixes_of(&self.tree.first(stray).token));
+        fixes.iter().any(|fix| fix.fault == scan::Fault::Name)
+            && node.previous.is_some_and(|previous| self.node(previous).kind == NodeKind::Text)
+            && self.context.window.before(node.span.start).ends_with(b" ")
+    }
+
     /// Offers to remove an end tag without a start tag, or to read it as text.
     pub(super) fn stray(&mut self, task: &mut Task, index: usize) {
         let Config { at, state, .. } = task.config(index);
         let (node, is_known) = (self.node(at), self.is_known(at));
-        let is_text = !is_known && self.is_text_only(state);
+        let is_text =
+            !is_known && (self.is_text_only(state) || (self.lookup.traits(state).free_text && self.is_no_tag(at)));
         let follows_namesake = node.previous.is_some_and(|previous| self.node(previous).symbol == node.symbol);
         let (evidence, price) = if is_text || self.prices.is_explicit() || html::is_void(self.name_of(at)) {
             (Some(Evidence::OnlyWay), self.prices.stray)
@@ -144,6 +168,8 @@ impl Search<'_> {
         let Config { at, state, .. } = task.config(index);
         if self.prices.is_explicit() {
             return self.open(task, index, wrapper, Some(stray), Some(Evidence::OtherHalf), 0);
+        } else if self.is_no_tag(stray) {
+            return;
         }
         let (beginnings, node, start) = (self.beginnings(stray), self.node(at), self.lookup.start(wrapper.ty));
         let takes = |alphabet: &Future, node: &Node| {
@@ -155,7 +181,15 @@ impl Search<'_> {
         let is_best = beginnings.best == at;
         // Where the schema has no say, only the best place is on offer.
         if is_best || self.context.grammar.ty(wrapper.ty).name.single().is_some() {
-            let evidence = Evidence::OtherHalf.unless(!(is_only_place || (is_best && beginnings.is_clear)));
+            // The end tag just before may be the one too many, if it does not begin its line as this one does.
+            let may_go_on = node.previous.is_some_and(|previous| {
+                let end_tag = self.tree.content(previous).1.end;
+                self.node(previous).symbol == self.node(stray).symbol
+                    && self.indent(stray).is_some()
+                    && habits::indent(self.context.window, end_tag).is_none()
+            });
+            let evidence =
+                Evidence::OtherHalf.unless(may_go_on || !(is_only_place || (is_best && beginnings.is_clear)));
             self.open(task, index, wrapper, Some(stray), Some(evidence), beginnings.doubts(at));
         }
     }

@@ -18,6 +18,7 @@ use super::search::{Config, END, Search, Task};
 use super::tree::{BASE, Node, NodeKind};
 use crate::automata::StateId;
 use crate::edit::EditKind;
+use crate::edit::fault::{Fault, Objection};
 use crate::edit::mend::Restriction;
 use crate::policy::rules::evidence::{self, Denial, Evidence};
 use crate::policy::rules::prices::Cost;
@@ -67,7 +68,7 @@ impl<'a> Search<'a> {
     }
 
     /// Asks the gate about an edit at a node. Explicit costs ask for no evidence.
-    fn admit(&mut self, node: usize, kind: EditKind, evidence: Option<Evidence>) -> Option<Evidence> {
+    pub(super) fn admit(&mut self, node: usize, kind: EditKind, evidence: Option<Evidence>) -> Option<Evidence> {
         let evidence = evidence.or(self.prices.is_explicit().then_some(Evidence::Weak));
         match evidence::admit(self.context.options, kind, evidence) {
             Ok(evidence) => return Some(evidence),
@@ -120,6 +121,14 @@ impl<'a> Search<'a> {
             return Some(0);
         } else if let Some(&known) = self.tags.get(&(node, ty)) {
             return known;
+        } else if let Some((_, attribute)) = self.value_attribute(node, ty).filter(|_| !self.context.options.is_check())
+        {
+            // Without it, the element would stand for a blank or for its mere presence.
+            let fault = Fault::attribute(self.name_of(node), &attribute.name, &attribute.value, &Objection::Undeclared);
+            if self.plan(node, ty, &TagAdjustment::NONE).is_ok_and(|plan| plan.drops_own_value()) {
+                self.block(node, Obstacle::new(fault));
+                return None;
+            }
         }
         let price =
             self.plan(node, ty, &TagAdjustment::NONE).map(|plan| plan.price(&self.prices)).map_err(|obstacle| {
@@ -201,6 +210,7 @@ impl<'a> Search<'a> {
             NodeKind::Stray => self.stray(task, index),
             NodeKind::Text => self.text(task, index),
             NodeKind::Element if self.may_be_text(at, state) => self.escape(task, index),
+            NodeKind::Element if config.wrapper == 0 && self.is_orphan(at, state) => {}
             NodeKind::Element => {
                 match self.lookup.edge(state, node.name).map(|edge| edge.only) {
                     Some(Some((ty, after))) => self.keep_as(task, index, ty, after, None),

@@ -165,6 +165,9 @@ impl Search<'_> {
         };
         let siblings = std::iter::successors(self.next_sibling(at), |&sibling| self.next_sibling(sibling));
         let arriving: Vec<usize> = siblings.take_while(|&sibling| belongs(sibling, &inside, &outside)).collect();
+        if arriving.first().is_some_and(|&first| self.is_orphan(first, state)) {
+            return;
+        }
         let last_staying = tree.children(at).filter(|&child| !belongs(child, &outside, &inside)).last();
         let leaving = last_staying.and_then(|child| self.next_sibling(child));
         let (moved, closes_at, facts) = if let (Some(&first), Some(&last)) = (arriving.first(), arriving.last()) {
@@ -228,7 +231,10 @@ impl Search<'_> {
         // Only a list comes in instalments. Two of anything else, such as two addresses, are two things.
         let is_listed = |child: usize| self.lookup.recurrence(start, self.tree.nodes[child].name) != Recurrence::Once;
         let is_list = self.tree.children(next).take(SAMPLE).all(is_listed);
-        if self.admit(next, EditKind::Merge, is_list.then_some(Evidence::Kin)).is_none() {
+        // A list that is written twice over would have each of its items doubled.
+        let is_copy =
+            first.values > 0 && self.context.ask(Ask::IsSame.of_both(first.span.clone(), self.node(next).span.clone()));
+        if self.admit(next, EditKind::Merge, (is_list && !is_copy).then_some(Evidence::Kin)).is_none() {
             return;
         }
         let Some((mut solution, mut price)) =

@@ -5,16 +5,17 @@ use std::cmp::Reverse;
 use super::SAMPLE;
 use crate::automata::StateId;
 use crate::edit::EditKind;
-use crate::policy::rules::evidence::{Evidence, RenameByContent};
+use crate::policy::rules::evidence::{Evidence, OtherPrefix, RenameByContent};
 use crate::policy::rules::names::{self, Familiarity};
 use crate::repair::region::search::Search;
 use crate::repair::region::tree::{BASE, NodeKind};
 use crate::repair::tag::TagAdjustment;
-use crate::schema::grammar::TypeId;
+use crate::schema::grammar::{Naming, TypeId};
 use crate::schema::names::NameId;
 use crate::schema::value::fold;
+use crate::xml::namespaces;
 
-impl Search<'_> {
+impl<'a> Search<'a> {
     /// The name under which a node belongs to the element of `state`, if it does.
     pub(in crate::repair::region) fn name_among(&mut self, node: usize, state: StateId) -> Option<NameId> {
         let name = (self.node(node).kind == NodeKind::Element).then_some(self.node(node).name)?;
@@ -72,6 +73,8 @@ impl Search<'_> {
                 || !self.has_child(node, name)
                 || self.lookup.usual_type(name).is_some_and(|ty| self.lookup.is_recursive(ty))
         });
+        let by_name =
+            by_name.and_then(|(name, evidence)| Some((name, self.despite_prefix(node, whole, name, evidence)?)));
         let alias = by_name.or_else(|| {
             let fitting: Vec<TypeId> = alphabet
                 .types
@@ -91,6 +94,27 @@ impl Search<'_> {
         })?;
         let new = grammar.element_names.local(alias.0).unwrap_or_default();
         options.plan.as_ref().is_none_or(|plan| !plan.tells_apart(written, new)).then_some(alias)
+    }
+
+    /// What is left of the evidence for a new `name` where only the prefix tells a vocabulary, as under a DTD.
+    fn despite_prefix(&mut self, node: usize, whole: StateId, name: NameId, evidence: Evidence) -> Option<Evidence> {
+        let (grammar, parent) = (self.context.grammar, self.node(node).parent);
+        let prefix = |name: &'a str| namespaces::split(name).0;
+        let (own, new) = (prefix(self.name_of(node)), prefix(grammar.element_names.local(name)?));
+        if grammar.naming != Naming::Literal
+            || own.is_empty()
+            || own.eq_ignore_ascii_case(new)
+            || self.lookup.is_document(whole)
+        {
+            return Some(evidence);
+        }
+        self.script.has_asked_siblings |= parent == BASE;
+        OtherPrefix {
+            is_parents: own == prefix(self.name_of(parent)),
+            new_has_prefix: !new.is_empty(),
+            is_lacking: self.lookup.requires(whole, name) && !self.has_child(parent, name),
+        }
+        .evidence(evidence)
     }
 
     /// The one of the types that a node's children fit for which that is evidence. Of several whose name extends the

@@ -40,7 +40,7 @@ impl Search<'_> {
     }
 
     /// The evidence that an element, where only text may stand, is part of that text.
-    fn as_text(&self, at: usize) -> Option<Evidence> {
+    pub(in crate::repair::region) fn as_text(&self, at: usize) -> Option<Evidence> {
         let (node, window) = (self.node(at), self.context.window);
         let follows_word = window.before(node.span.start).ends_with(b" ") && self.indent(at).is_none();
         let has_more = self.next_sibling(at).is_some_and(|next| self.node(next).kind == NodeKind::Text);
@@ -48,7 +48,7 @@ impl Search<'_> {
             follows_word || (has_more && (at > node.parent + 1 || window.from(node.span.end).starts_with(b" ")));
         MarkupInText {
             is_html: html::is_element(self.name_of(at)),
-            has_text_beside: self.node(node.parent).has_text,
+            is_alone: self.node(node.parent).children == 1,
             is_in_sentence,
         }
         .evidence()
@@ -64,6 +64,22 @@ impl Search<'_> {
                 self.context.trace.pin(node.span.clone());
                 evidence::is_punctuation(&self.characters(node.items.clone(), &node.span))
             }
+    }
+
+    /// Whether a text holds a piece of a tag, and a tag next to it is lost. A stretch of the input is then missing or
+    /// repeated, and the text is made of what stood on its two sides.
+    pub(in crate::repair::region) fn is_spliced(&self, at: usize) -> bool {
+        let (node, parent) = (self.node(at), self.node(self.node(at).parent));
+        let is_at_lost_tag = match self.next_sibling(at) {
+            Some(next) => {
+                self.node(next).kind == NodeKind::Stray || (parent.close == Close::Implied && parent.children > 1)
+            }
+            None if parent.close == Close::Tag && node.parent != BASE => {
+                self.tree.items[parent.items.end - 1].name != self.tree.first(node.parent).name
+            }
+            None => parent.close == Close::Implied,
+        };
+        is_at_lost_tag && self.prices.is_careful() && self.context.ask(Ask::HasDebris.of(node.span.clone()))
     }
 
     /// Whether unwrapping a node would run two numbers together.

@@ -7,12 +7,12 @@ use crate::policy::rules::prices::Cost;
 use crate::policy::rules::reach::WRAP_DEPTH;
 use crate::policy::rules::structure::WrapperDoubts;
 use crate::repair::document::source::question::Ask;
-use crate::repair::lookup::WrapperType;
+use crate::repair::lookup::{Recurrence, WrapperType};
 use crate::repair::region::habits;
 use crate::repair::region::script::{Action, Op};
 use crate::repair::region::search::{Config, END, Search, Task, Wrapper};
 use crate::repair::region::tree::{BASE, NodeKind};
-use crate::schema::grammar::TypeId;
+use crate::schema::grammar::{AttributeUse, TypeId};
 
 impl Search<'_> {
     /// Offers to open a wrapper before the next node. A `stray` end tag will close it.
@@ -36,16 +36,16 @@ impl Search<'_> {
         };
         let kind = if stray.is_some() { EditKind::Nesting } else { EditKind::Wrap };
         // A wrapper whose attributes have to be made up is a record that the producer never wrote.
-        let may_invent = stray.is_some()
-            || self.context.options.invents_values()
-            || self
-                .context
-                .grammar
-                .ty(ty)
-                .attributes
-                .iter()
-                .all(|usage| !usage.required || self.context.grammar.value(usage.value).only_value().is_some());
-        let evidence = evidence.filter(|&evidence| attributes == 0 || may_invent || evidence == Evidence::Request);
+        let grammar = self.context.grammar;
+        let is_made_up = |usage: &AttributeUse| usage.required && grammar.value(usage.value).only_value().is_none();
+        let invents = attributes > 0 && grammar.ty(ty).attributes.iter().any(is_made_up);
+        let evidence = match evidence {
+            Some(Evidence::Request) => evidence,
+            _ if invents => {
+                evidence.and((stray.is_some() || self.context.options.invents_values()).then_some(Evidence::Weak))
+            }
+            _ => evidence,
+        };
         let Some(evidence) = self.admit(config.at, kind, evidence) else { return };
         let wrapper = task.intern(Wrapper { outer: config.wrapper, ty, after, depth, stray, closes_at: None });
         let next = Config { wrapper, state: self.lookup.start(ty), fresh: true, ..config };
@@ -168,6 +168,8 @@ impl Search<'_> {
         let holds = |parent: &str, child: &str| habits.of_child(parent, child).comes_first;
         let holds_through =
             |&inner: &TypeId| holds(word, grammar.type_name(inner)) && holds(grammar.type_name(inner), child);
+        let is_only_parent = self.lookup.is_only_under(node.name, ty);
+        let is_whole_text = node.has_text && self.node(node.parent).children == 1;
         Wrapping {
             parent_takes_it: parent.has(node.name),
             has_its_place: self.lookup.edge(state, node.name).is_some(),
@@ -175,14 +177,19 @@ impl Search<'_> {
                 && habits.of(word).has_children
                 && !holds(word, child)
                 && self.lookup.edge(after, name).is_some(),
-            is_in_prose: parent.text && self.node(node.parent).has_text && outer == 0,
+            is_in_prose: parent.text
+                && outer == 0
+                && (self.node(node.parent).has_text || (is_whole_text && !is_only_parent)),
             is_required: self.lookup.requires(state, name) && (outer != 0 || !self.has_child(task.node, name)),
-            is_only_parent: self.lookup.is_only_under(node.name, ty),
+            is_only_parent,
             lists_it: names::lists(word, child),
             is_habit: if inside.has(node.name) { holds(word, child) } else { inside.types.iter().any(holds_through) },
             is_indented: self.is_indented_as_grandchild(at),
             takes_next_too,
             candidates: candidates.len(),
+            may_join_previous: node.previous.is_some_and(|previous| self.node(previous).name == name)
+                && self.lookup.recurrence(start, node.name) != Recurrence::Once
+                && inside.has(node.name),
         }
         .evidence()
     }
@@ -199,7 +206,9 @@ impl Search<'_> {
     /// Offers the child that must come next if it takes text, or else one that there is other evidence for.
     fn wrap_text(&mut self, task: &mut Task, index: usize) {
         let Config { at, state, .. } = task.config(index);
-        if self.prices.is_careful() && self.is_punctuation(at) {
+        // Escaped markup where elements belong is those elements, and no value.
+        let is_markup = || self.context.ask(Ask::BeginsWithMarkup.of(self.node(at).span.clone()));
+        if self.prices.is_careful() && (self.is_punctuation(at) || is_markup()) {
             return;
         } else if let Some(wrapper) = self.lookup.text_wrapper(state) {
             // Where the child comes after all, the text is something else.
@@ -211,7 +220,8 @@ impl Search<'_> {
                             || self.lookup.edge(wrapper.after, self.tree.nodes[next].name).is_none()
                     })
             });
-            let evidence = (!comes_anyway && !self.is_flattened(at, wrapper)).then_some(Evidence::OnlyWay);
+            let evidence = (!comes_anyway && !self.is_flattened(at, wrapper))
+                .then(|| Evidence::OnlyWay.unless(self.may_be_several(at, wrapper)));
             return self.open(task, index, wrapper, None, evidence, 0);
         } else if self.prices.is_explicit() || self.lookup.is_document(state) || self.lookup.alphabet(state).text {
             return;
@@ -234,7 +244,8 @@ impl Search<'_> {
             [only] if is_alone => {
                 let start = self.lookup.start(only.ty);
                 // A child that takes any text is singled out only by having no rivals at all.
-                Some((only, Evidence::OnlyWay.unless(!self.lookup.traits(start).has_values && moves.len() > 1)))
+                let has_rivals = !self.lookup.traits(start).has_values && moves.len() > 1;
+                Some((only, Evidence::OnlyWay.unless(has_rivals || self.may_be_several(at, only))))
             }
             [first, ..] if is_alone => self.context.options.invents_values().then_some((first, Evidence::Weak)),
             // Words between paragraphs are a paragraph.
@@ -265,6 +276,12 @@ impl Search<'_> {
         let has_words = || self.context.ask(Ask::HasSpace.of(node.span.clone()));
         let usually_has_more = || self.habits().is_seldom_alone(self.local_name(node.parent), child);
         !self.lookup.traits(wrapper.after).accepting || (usually_has_more() && has_words())
+    }
+
+    /// Whether a text may be several items of a list, written in a row.
+    fn may_be_several(&mut self, at: usize, wrapper: WrapperType) -> bool {
+        self.lookup.repeats(wrapper.ty, wrapper.after)
+            && self.context.ask(Ask::HasSeparator.of(self.node(at).span.clone()))
     }
 
     fn doubts(&mut self, ty: TypeId, child: usize, candidates: &[WrapperType]) -> u64 {
