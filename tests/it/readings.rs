@@ -74,6 +74,7 @@ fn no_piece_of_a_tag_is_left_in_a_value() {
             ("<a b=\"1\" /* c */ d=\"2\"/>", "<a b=\"1\" d=\"2\"/>", Loss),
             ("<r><a, b=\"1\"?>x</a<\n<c>y<//c></r>", "<r><a b=\"1\">x</a>\n<c>y</c></r>", Guess),
             ("<r><a/><![endif]><b/>< /><c/></r>", "<r><a/><b/><c/></r>", Loss),
+            ("<r><a b=\"1>&lt;i c=\"2\"&gt;</a></r>", "<r><a b=\"1\">&lt;i c=\"2\"&gt;</a></r>", Sure),
             ("<a b=\"x -> y <- z\"/>", "<a b=\"x -> y &lt;- z\"/>", Sure),
             ("<a b=\"<![CDATA[x<y]]>\"/>", "<a b=\"x&lt;y\"/>", Sure),
             ("<a b=\"word\"\"/>", "<a b=\"word\"/>", Guess),
@@ -213,6 +214,13 @@ fn a_wrapper_with_a_rival_is_a_guess_and_none_is_made_around_a_whole_text() {
         ],
     );
     assert_eq!(repair(&schema, "<r><list><v>a</v></list><v>b</v></r>").unwrap().1, Guess);
+}
+
+#[test]
+fn an_attribute_that_has_chosen_a_branch_is_not_dropped_to_reach_another() {
+    let rnc = "element r { (element v { attribute type { 'one' }, element p { text } } | element v { element p { text }* })? }";
+    let schema = Schema::from_memory("t.rnc", rnc, &HashMap::<String, String>::new()).unwrap();
+    hold(&schema, &[("<r><v type='one'><p>1</p><p>2</p></v></r>", "<r><v type='one'><p>1</p></v></r>", Loss)]);
 }
 
 #[test]

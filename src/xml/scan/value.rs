@@ -196,7 +196,6 @@ impl Scan<'_> {
         let next = self.gap_end(at)?;
         match self.byte(next)? {
             None | Some(b'>') => Ok(true),
-            _ if self.one_of(next, &ESCAPED_CLOSERS)?.is_some() => Ok(true),
             Some(b'/' | b'\\') => {
                 let after = self.skip(next + 1, is_space)?;
                 Ok(matches!(self.byte(after)?, None | Some(b'>' | b'<')) || self.starts_quoted_attribute(after)?)
@@ -215,7 +214,11 @@ impl Scan<'_> {
             return Ok(Some(ValueEnd { at: self.bytes.len(), quote_len: 0, doubt: None }));
         };
         let plain = (self.bytes[stop] == quote).then_some(stop);
-        if plain.is_some() && self.follows_value(stop + 1)? {
+        // After a `>`, an escaped one belongs to markup that the element's text quotes.
+        let may_end_tag = !self.bytes[start..stop].contains(&b'>');
+        if plain.is_some()
+            && (self.follows_value(stop + 1)? || (may_end_tag && self.one_of(stop + 1, &ESCAPED_CLOSERS)?.is_some()))
+        {
             return Ok(Some(closed(stop)));
         }
         // The value holds markup or quotes, or its closing quote is missing.

@@ -192,6 +192,18 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// The types of a node's name that it may have here. Attributes that suit one as they stand have chosen it, so none
+    /// of them is dropped to reach another.
+    fn branches(&mut self, node: usize, state: StateId) -> Vec<TypeId> {
+        let (grammar, name) = (self.context.grammar, self.node(node).name);
+        let moves = self.lookup.moves(state);
+        let mut types: Vec<TypeId> = moves.iter().map(|step| step.0).filter(|&ty| grammar.is_named(ty, name)).collect();
+        if self.prices.is_careful() && types.iter().any(|&ty| self.tag(node, ty) == Some(0)) {
+            types.retain(|&ty| self.tag(node, ty).is_none_or(|price| price < self.prices.drop_attribute));
+        }
+        types
+    }
+
     /// The operations that leave the structure as it is.
     pub(super) fn proceed(&mut self, task: &mut Task, index: usize) {
         let config @ Config { at, state, .. } = task.config(index);
@@ -214,7 +226,10 @@ impl<'a> Search<'a> {
             NodeKind::Element => {
                 match self.lookup.edge(state, node.name).map(|edge| edge.only) {
                     Some(Some((ty, after))) => self.keep_as(task, index, ty, after, None),
-                    Some(None) => self.keep(task, index, None, |ty| grammar.is_named(ty, node.name)),
+                    Some(None) => {
+                        let branches = self.branches(at, state);
+                        self.keep(task, index, None, |ty| branches.contains(&ty));
+                    }
                     None => {}
                 }
                 self.split(task, index);
