@@ -99,6 +99,7 @@ impl Report {
     }
 
     /// Where the name that an edit drops stands in the list, or would stand.
+    #[inline]
     fn place_of(&self, gist: Gist<'_>) -> Option<Result<usize, usize>> {
         let name = gist.dropped_name()?;
         Some(self.dropped_names.binary_search_by(|listed| listed.compare(name, gist.kind)))

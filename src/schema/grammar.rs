@@ -75,6 +75,13 @@ pub(crate) struct Instance {
     pub(crate) is_fixed: bool,
 }
 
+impl Instance {
+    /// Whether `xsi:type` can name another type than the element's own, which is among the variants if it has a name.
+    pub(crate) fn has_other_types(&self) -> bool {
+        self.is_abstract || self.variants.len() > 1
+    }
+}
+
 /// After [`Grammar::trim`], every pattern but [`PatternId::NOTHING`] matches some finite content. So every state that
 /// a run can reach can also be completed, which is what lets a repair release output before it has seen the end.
 #[derive(Clone, Debug)]

@@ -78,6 +78,7 @@ impl Window {
         &self.buffer[range.start - self.base..range.end - self.base]
     }
 
+    #[inline]
     pub(crate) fn from(&self, offset: usize) -> &[u8] {
         self.get(offset..self.end())
     }

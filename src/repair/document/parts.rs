@@ -71,6 +71,7 @@ impl<'a> Parts<'a> {
     }
 
     /// Whether no element of the output is open.
+    #[inline]
     pub(crate) fn is_outside_root(&self) -> bool {
         self.lookup.is_document(self.state())
     }

@@ -99,7 +99,8 @@ impl Stack {
         for frame in &self.frames {
             let flags = usize::from(frame.start.is_held(0)) | usize::from(frame.special) << 1;
             let after = frame.after.map_or(0, |after| after.index() + 1);
-            words.extend([pair(frame.name.index(), after), pair(frame.start.state.index(), flags)]);
+            words.push(pair(frame.name.index(), after));
+            words.push(pair(frame.start.state.index(), flags));
         }
         for (_, Extra { role, outer }) in &self.extras {
             let (tag, name) = match role {

@@ -162,6 +162,7 @@ impl SchemaLookup {
         self.grammar.envelope.is_some() && self.types(state).next() == self.grammar.envelope
     }
 
+    #[inline]
     pub(crate) fn is_document(&self, state: StateId) -> bool {
         self.automaton.types(state).next().is_none()
     }

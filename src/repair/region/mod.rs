@@ -205,6 +205,7 @@ impl RegionSolver {
 
     /// Charges for a repair at the current position. Fails if faults keep being mended without the document getting
     /// any further, which no input should bring about.
+    #[inline]
     pub(crate) fn commit(&mut self, work: usize, document: &Document) -> Result<(), Halt> {
         let (pos, most) = (document.pos(), document.stack().depth() + reach::STALLS);
         if pos > self.progress.furthest_fault {

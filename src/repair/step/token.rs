@@ -20,7 +20,7 @@ use crate::repair::lookup::SchemaLookup;
 use crate::repair::region::FaultAt;
 use crate::repair::tag::retag::Retag;
 use crate::repair::tag::{Content, TagAdjustment, TagContext, TagPlan, TagRequest, Verdict};
-use crate::schema::grammar::TypeId;
+use crate::schema::grammar::{Instance, TypeId};
 use crate::xml::scan::{Kind, Token};
 
 /// For a token that does not fit: ends an inserted element if the token fits after it. Otherwise it is a fault.
@@ -153,13 +153,16 @@ pub(super) fn start_tag(
 /// Whether the content may hold a better answer than dropping or filling in an attribute: a missing child of its name,
 /// a child with its value, the sign of another type, or no value but the attribute's.
 fn depends_on_content(lookup: &mut SchemaLookup, ty: TypeId, plan: &TagPlan<'_>) -> bool {
-    let has_variants = lookup.grammar().ty(ty).instance.as_ref().is_some_and(|instance| !instance.variants.is_empty());
+    let instance = lookup.grammar().ty(ty).instance.as_deref();
+    let has_variants = instance.is_some_and(|instance| !instance.variants.is_empty());
+    let has_other_types = instance.is_some_and(Instance::has_other_types);
     let start = lookup.start_selected(plan.content);
     plan.drops_own_value()
         || plan.attributes.iter().any(|attribute| match attribute.verdict {
             Verdict::Dropped(_) if marks_null(&attribute.name) => true,
+            Verdict::Dropped(Objection::UnrelatedType) if has_variants => true,
             Verdict::Dropped(Objection::Undeclared | Objection::UnrelatedType) => {
-                has_variants || lookup.child_named(start, &attribute.name).is_some()
+                has_other_types || lookup.child_named(start, &attribute.name).is_some()
             }
             Verdict::Filled(Objection::Absent) => attribute.is_guess,
             _ => false,

@@ -33,6 +33,7 @@ impl Scan<'_> {
     }
 
     /// Whether `text` stands at `at`. It waits only while that is possible.
+    #[inline]
     pub(super) fn has(&self, at: usize, text: &[u8]) -> Result<bool, Incomplete> {
         for (index, &expected) in text.iter().enumerate() {
             if self.byte(at + index)? != Some(expected) {
@@ -43,9 +44,11 @@ impl Scan<'_> {
     }
 
     /// The length of the first of `texts` that stands at `at`.
+    #[inline]
     pub(super) fn one_of(&self, at: usize, texts: &[&str]) -> Result<Option<usize>, Incomplete> {
+        let first = self.byte(at)?;
         for text in texts {
-            if self.has(at, text.as_bytes())? {
+            if text.bytes().next() == first && self.has(at, text.as_bytes())? {
                 return Ok(Some(text.len()));
             }
         }

@@ -74,6 +74,9 @@ impl Scan<'_> {
     /// The start and end of a value that opens with a curly or an escaped quote. An escaped one is closed by its like,
     /// and a curly one by any quote after which the tag goes on.
     fn oddly_quoted(&self, open: usize) -> Result<Option<(usize, ValueEnd)>, Incomplete> {
+        if self.has(open, b"\"")? && !self.has(open + 1, b"\"")? {
+            return Ok(None);
+        }
         let escaped = self.one_of(open, &ESCAPED_QUOTES)?;
         let Some(start) = escaped.or(self.one_of(open, &CURLY_QUOTES)?).map(|len| open + len) else { return Ok(None) };
         if self.bytes[open] == b'"' && self.follows_value(start)? {

@@ -155,8 +155,11 @@ impl Transition {
         let (fault, end) = (offset(self.fault), offset(self.end));
         for Splices { template, places } in &self.splices {
             let places = places.iter().map(|&place| (offset(place) - origin) as u32).collect();
-            let respelt =
-                if self.splices.len() == 1 && !respelt.is_empty() { std::mem::take(respelt) } else { respelt.clone() };
+            let respelt = match self.splices.len() {
+                _ if respelt.is_empty() => Vec::new(),
+                1 => std::mem::take(respelt),
+                _ => respelt.clone(),
+            };
             parts.output.push_instance(Instance { template: template.clone(), origin, places, respelt });
         }
         if !self.ids.is_empty() {

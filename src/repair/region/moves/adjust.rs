@@ -83,6 +83,9 @@ impl<'a> Search<'a> {
         let (grammar, item) = (self.context.grammar, self.tree.first(node));
         let (instance, written) =
             (grammar.ty(ty).instance.as_ref()?, self.context.written_type(&item.token, &item.scope));
+        if written.is_none() && !instance.has_other_types() {
+            return None;
+        }
         let is_named = self.context.select(Some(&item.token), ty, &item.scope, Content::Unknown).ty != ty;
         if is_named || (self.tag(node, ty) == Some(0) && self.fits(node, ty)) {
             return None;
