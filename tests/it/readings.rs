@@ -101,6 +101,7 @@ fn an_element_keeps_the_name_that_the_document_speaks_for() {
             ("<r><ID>1</id></r>", "<r><ID>1</ID></r>", Sure),
             ("<r><a>1</b></r>", "<r><a>1</a></r>", Guess),
             ("<r>\n <a>\n  <b/>\n </r>\n</a>", "<r>\n <a>\n  <b/>\n </a>\n</r>", Sure),
+            ("<r>x</div></r>", "<r><div>x</div></r>", Guess),
             ("<r><a/></q>", "<r><a/></r>", Guess),
         ],
     );
@@ -218,9 +219,17 @@ fn a_wrapper_with_a_rival_is_a_guess_and_none_is_made_around_a_whole_text() {
 
 #[test]
 fn an_attribute_that_has_chosen_a_branch_is_not_dropped_to_reach_another() {
-    let rnc = "element r { (element v { attribute type { 'one' }, element p { text } } | element v { element p { text }* })? }";
+    let rnc = "element r { (element v { attribute type { 'one' }, element p { text } }
+        | element v { element p { text }* })? }";
     let schema = Schema::from_memory("t.rnc", rnc, &HashMap::<String, String>::new()).unwrap();
     hold(&schema, &[("<r><v type='one'><p>1</p><p>2</p></v></r>", "<r><v type='one'><p>1</p></v></r>", Loss)]);
+}
+
+#[test]
+fn a_list_that_stands_apart_is_merged_only_as_a_guess() {
+    let grade = |content: &str| repair(&dtd(), &format!("<r><p key='1'>{content}</p></r>")).unwrap().1;
+    assert_eq!(grade("<name/><tags><tag>a</tag></tags><tags><tag>b</tag></tags>"), Sure);
+    assert_eq!(grade("<tags><tag>a</tag></tags><name/><tags><tag>b</tag></tags>"), Guess);
 }
 
 #[test]

@@ -75,7 +75,7 @@ impl RenameByContent {
     }
 }
 
-/// An element whose name is like one of the schema's but for its prefix, which may mark another vocabulary: `media:title`.
+/// An element whose name is the schema's but for its prefix, which may mark another vocabulary: `media:title`.
 pub(crate) struct OtherPrefix {
     /// Its parent has the same prefix, so the producer writes this vocabulary that way.
     pub(crate) is_parents: bool,

@@ -195,8 +195,8 @@ impl Prices {
         (values as u64 * self.drop_value).max(self.drop_empty)
     }
 
-    /// The same where some of the values are attributes that would go anyway. Of two elements that cannot both stay, the
-    /// one that such an attribute sets apart goes, as `<name lang="fr">` does beside `<name>`.
+    /// The same where some of the values are attributes that would go anyway. Of two elements that cannot both stay,
+    /// the one that such an attribute sets apart goes, as `<name lang="fr">` does beside `<name>`.
     pub(crate) fn dropping_own(&self, values: usize, undeclared: usize) -> u64 {
         if undeclared == 0 || undeclared >= values {
             return self.dropping(values);

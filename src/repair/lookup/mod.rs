@@ -182,7 +182,10 @@ impl SchemaLookup {
             self.inline = vec![false; self.grammar.types.len()];
             for parent in &self.grammar.types {
                 let steps = self.grammar.patterns.alphabet(parent.content);
-                let is_wildcard = |step: &Step| matches!(step, Step::Element(child) if self.grammar.ty(*child).name.single().is_none());
+                let is_wildcard = |step: &Step| match *step {
+                    Step::Element(child) => self.grammar.ty(child).name.single().is_none(),
+                    _ => false,
+                };
                 let is_prose = steps.first() == Some(&Step::Text) && !steps.iter().any(is_wildcard);
                 for step in steps.iter().filter(|_| is_prose) {
                     if let Step::Element(child) = step {

@@ -290,6 +290,7 @@ impl<'a> Walk<'a> {
                 let (name, at) = (self.name_of(second), self.tree.first(second).token.span.clone());
                 let fault = Fault::RepeatedContainer(name.into());
                 let edit = PendingEdit::new(EditKind::Merge, at, &self.path, fault, Mend::MergeWithFirst(name.into()));
+                let edit = edit.guessing(action.rival(|| Rival::MeantInPlace(name.into())));
                 let child = self.enter(visit, action, ty, solution, false);
                 return child.map(|child| Visit { merge: Some((self.pending.group.add(edit), members)), ..child });
             }

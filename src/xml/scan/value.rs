@@ -294,7 +294,7 @@ impl Scan<'_> {
         })
     }
 
-    /// The end of a value whose only quotes are two at `first`. After a short number, one of them is the sign for inches.
+    /// The end of a value whose only quotes are two at `first`. After a short number, the first stands for inches.
     fn doubled_quote(&self, start: usize, first: usize) -> ValueEnd {
         const LONGEST_MEASURE: usize = 4;
         let word = self.bytes[start..first].rsplit(|&byte| is_space(byte)).next().unwrap_or_default();

@@ -1,5 +1,5 @@
-//! Changes to a start tag that depend on the content: an attribute that becomes a child or the text, a child that becomes an
-//! attribute, and the `xsi:type` that fits.
+//! Changes to a start tag that depend on the content: an attribute that becomes a child or the text, a child that
+//! becomes an attribute, and the `xsi:type` that fits.
 
 use super::SAMPLE;
 use crate::automata::StateId;
@@ -244,8 +244,8 @@ impl<'a> Search<'a> {
         })
     }
 
-    /// The required attributes that a node lacks and that stand on its parent or a child, which the schema does not give
-    /// them. Of several values none is taken.
+    /// The required attributes that a node lacks and that stand on its parent or a child, which the schema does not
+    /// give them. Of several values none is taken.
     fn inheritance(&mut self, node: usize, ty: TypeId) -> Option<Adjustment> {
         let (grammar, tree, item) = (self.context.grammar, self.tree, self.tree.first(node));
         let own = self.context.attributes(&item.token);

@@ -105,8 +105,8 @@ impl Search<'_> {
         self.beginnings.entry(stray).or_insert(Rc::new(Beginnings { places, best, is_clear })).clone()
     }
 
-    /// Whether a node clearly belongs to an element whose start tag is lost. If that tag cannot be written, the node has
-    /// no place: it is not its parent's, nor a neighbour's.
+    /// Whether a node clearly belongs to an element whose start tag is lost. If that tag cannot be written, the node
+    /// has no place: it is not its parent's, nor a neighbour's.
     pub(super) fn is_orphan(&mut self, at: usize, parent: StateId) -> bool {
         let Some(stray) = self.node(at).next_stray.filter(|_| self.prices.is_careful()) else { return false };
         let (name, own) = (self.node(stray).name, self.node(at).name);
@@ -188,8 +188,11 @@ impl Search<'_> {
                     && self.indent(stray).is_some()
                     && habits::indent(self.context.window, end_tag).is_none()
             });
-            let evidence =
-                Evidence::OtherHalf.unless(may_go_on || !(is_only_place || (is_best && beginnings.is_clear)));
+            // A page's template leaves end tags of HTML behind, in documents that have no such element.
+            let name = self.local_name(stray);
+            let may_be_left_over = !self.is_known(stray) && html::is_element(name) && !self.habits().of(name).occurs;
+            let evidence = Evidence::OtherHalf
+                .unless(may_go_on || may_be_left_over || !(is_only_place || (is_best && beginnings.is_clear)));
             self.open(task, index, wrapper, Some(stray), Some(evidence), beginnings.doubts(at));
         }
     }

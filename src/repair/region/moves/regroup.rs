@@ -234,9 +234,11 @@ impl Search<'_> {
         // A list that is written twice over would have each of its items doubled.
         let is_copy =
             first.values > 0 && self.context.ask(Ask::IsSame.of_both(first.span.clone(), self.node(next).span.clone()));
-        if self.admit(next, EditKind::Merge, (is_list && !is_copy).then_some(Evidence::Kin)).is_none() {
+        // One that stands apart from the first may be a list of something else's.
+        let evidence = Evidence::Kin.unless(self.node(next).previous != Some(at));
+        let evidence @ Some(_) = self.admit(next, EditKind::Merge, (is_list && !is_copy).then_some(evidence)) else {
             return;
-        }
+        };
         let Some((mut solution, mut price)) =
             self.keeping(at, ty, None).filter(|&(solution, _)| self.script.solutions[solution].adjusted.is_none())
         else {
@@ -272,7 +274,7 @@ impl Search<'_> {
             let merge = self.script.merges.len();
             self.script.merges.push(members);
             let next = Config { at: task.after(self.tree, last, config.reordered), state: after, ..config };
-            task.offer(index, config.action(Op::Merge { ty, merge }, after), price, next);
+            task.offer(index, Action { evidence, ..config.action(Op::Merge { ty, merge }, after) }, price, next);
         }
     }
 }
