@@ -45,7 +45,10 @@ fn hold(schema: &Schema, dtd: Option<&Dtd>, options: &Options, input: &[u8]) {
     if run.error.is_some() {
         return;
     }
-    let is_strict = run.edits.iter().all(|edit| edit.grade == Grade::Sure || edit.kind == EditKind::Quarantine);
+    let is_strict = run.edits.iter().all(|edit| {
+        let stops_between_records = options.quarantine && edit.kind == EditKind::Truncation && edit.dropped == 0;
+        edit.grade == Grade::Sure || edit.kind == EditKind::Quarantine || stops_between_records
+    });
     assert!(is_strict || !options.strict, "not strict:{}", run.describe());
     if !is_packed && !options.quarantine && run.edits.iter().all(|edit| edit.kind != EditKind::Transcode) {
         assert!(run.undone().is_ok_and(|undone| undone == input), "undo fails:{}", run.describe());
