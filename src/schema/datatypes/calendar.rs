@@ -120,9 +120,18 @@ impl<'a> Moment<'a> {
         Some(moment)
     }
 
+    /// Day 1 is the first of March of the year 0, a Wednesday.
+    fn day_number(&self) -> i128 {
+        first_day(i128::from(self.year) * 12 + i128::from(self.month) - 1) + i128::from(self.day)
+    }
+
+    /// From 1 for Monday to 7 for Sunday.
+    pub(super) fn weekday(&self) -> usize {
+        (self.day_number() + 1).rem_euclid(7) as usize + 1
+    }
+
     fn instant(&self) -> i128 {
-        let day = first_day(i128::from(self.year) * 12 + i128::from(self.month) - 1) + i128::from(self.day);
-        day * DAY + i128::from(self.second - self.zone.unwrap_or(0))
+        self.day_number() * DAY + i128::from(self.second - self.zone.unwrap_or(0))
     }
 
     /// A moment without a zone is before or after one that has a zone only if it is so in every zone.

@@ -117,6 +117,43 @@ fn values_with_one_reading_are_respelt() {
 }
 
 #[test]
+fn a_date_is_respelt_only_if_its_weekday_and_zone_leave_one_reading() {
+    for (name, text, expected) in [
+        ("dateTime", "Mon, 05 Mar 2024 10:00:00 GMT", ""),
+        ("dateTime", "Mon Mar 5 10:00:00 UTC 2024", ""),
+        ("date", "Thursday, 29 February 2024", "2024-02-29"),
+        ("date", "Friday, 29 February 2024", ""),
+        ("date", "Sun 1899-12-31", "1899-12-31"),
+        // The weekday is that of the day as written, whatever the day is in UTC.
+        ("dateTime", "Tue, 05 Mar 2024 23:00 -0800", "2024-03-05T23:00:00-08:00"),
+        // These are right only as 2024-03-05 and as 2055-03-05.
+        ("dateTime", "Tue, 24 Mar 05 10:00:00 GMT", ""),
+        ("dateTime", "Fri, 05 Mar 55 10:00:00 GMT", ""),
+        ("dateTime", "Sat, 05 Mar 55 10:00:00 GMT", "1955-03-05T10:00:00Z"),
+        ("dateTime", "Sunday, 06-Nov-94 08:49:37 GMT", "1994-11-06T08:49:37Z"),
+        ("dateTime", "05 Mar 24 10:00:00 GMT", ""),
+        // Both 2007-03-01 and 1901-03-07 are Thursdays.
+        ("date", "Thu 01-Mar-07", ""),
+        ("dateTime", "Thu, 01 Mar 07 10:00 GMT", "2007-03-01T10:00:00Z"),
+        ("date", "Sun 10-Mar-24", "2024-03-10"),
+        ("dateTime", "05 Mar 2024 10:00 CST", "2024-03-05T10:00:00-06:00"),
+        ("dateTime", "Tue Mar 5 10:00:00 CST 2024", ""),
+        ("dateTime", "5 March 2024 10:00 am EST", ""),
+        ("dateTime", "Tue, 05 Mar 2024 10:00:00 BST", ""),
+        ("dateTime", "Tue, 05 Mar 2024 10:00:00 A", ""),
+        ("dateTime", "2024-03-05 10:00 CET", "2024-03-05T10:00:00+01:00"),
+        ("time", "10:00 PDT", "10:00:00-07:00"),
+    ] {
+        let found = ValueType::typed(ty(name, &[])).respell(text, Conventions::default());
+        assert_eq!(found.unwrap_or_default(), expected, "{text}");
+    }
+    for zone in ["EST", "EDT", "CST", "CDT", "MST", "PST", "AST", "BST", "IST", "N"] {
+        let text = format!("2024-03-05 10:00 {zone}");
+        assert_eq!(ValueType::typed(ty("dateTime", &[])).respell(&text, Conventions::default()), None, "{text}");
+    }
+}
+
+#[test]
 fn conventions_settle_what_is_ambiguous() {
     let stated = Conventions { dates: Some(DateOrder::DayFirst), decimal: Some(DecimalMark::Point) };
     for (name, text, flag, expected) in

@@ -5,19 +5,38 @@ use std::sync::LazyLock;
 use regex::{Captures, Regex};
 
 use super::Doubt;
-use crate::schema::datatypes::calendar::CalendarKind;
+use crate::schema::datatypes::calendar::{CalendarKind, Moment};
 use crate::schema::value::DateOrder;
 
 const HINT: &str = "`--dates day-first` or `--dates month-first` says how to read it";
 const MONTHS: &str = "january february march april may june july august september october november december";
 const WEEKDAYS: &str = "monday tuesday wednesday thursday friday saturday sunday";
 
-/// The zones of RFC 822, and others whose name has one meaning, in hours east of UTC.
+/// The zones whose name has one meaning, in hours east of UTC.
 #[rustfmt::skip]
-const ZONES: [(&str, i8); 15] = [
-    ("est", -5), ("edt", -4), ("cst", -6), ("cdt", -5), ("mst", -7), ("mdt", -6), ("pst", -8), ("pdt", -7),
-    ("wet", 0), ("west", 1), ("cet", 1), ("cest", 2), ("eet", 2), ("eest", 3), ("jst", 9),
+const ZONES: [(&str, i8); 9] = [
+    ("wet", 0), ("west", 1), ("cet", 1), ("cest", 2), ("eet", 2), ("eest", 3), ("jst", 9), ("mdt", -6), ("pdt", -7),
 ];
+
+/// Zones of North America whose names are also used in Australia, China, Cuba, Malaysia or the Philippines. RFC 5322
+/// fixes their meaning for its own form of a date. It withdraws the military letters, whose signs RFC 822 had reversed.
+const MAIL_ZONES: [(&str, i8); 6] = [("est", -5), ("edt", -4), ("cst", -6), ("cdt", -5), ("mst", -7), ("pst", -8)];
+
+/// Whether a standard says what the zone's name and a short year mean.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Form {
+    /// All of a date of RFC 5322: `[Tue, ]5 Mar 2024 10:00[:00] EST`.
+    Mail,
+    Free,
+}
+
+static MAIL: LazyLock<Option<Regex>> = LazyLock::new(|| {
+    Regex::new(concat!(
+        r"^(?:[a-z]{3}, ?)?[0-9]{1,2} [a-z]{3} (?:[0-9]{2}|[0-9]{4}) [0-9]{2}:[0-9]{2}(?::[0-9]{2})? ",
+        r"(?:ut|gmt|[ecmp][sd]t|[+-][0-9]{4}(?: \([a-z ]+\))?)$"
+    ))
+    .ok()
+});
 
 /// A time with whatever date stands before it. The C library puts the year last, and mail may end in a comment.
 static TIMED: LazyLock<Option<Regex>> = LazyLock::new(|| {
@@ -35,16 +54,17 @@ pub(super) fn respell(text: &str, shape: CalendarKind, order: Option<DateOrder>)
     let text = with_colons(text).unwrap_or_else(|| text.to_owned());
     let Some(found) = TIMED.as_ref().and_then(|timed| timed.captures(&text)) else {
         return match shape {
-            CalendarKind::Date => date(&text, order),
+            CalendarKind::Date => date(&text, order, Form::Free),
             CalendarKind::YearMonth => year_and_month(&text).ok_or(Doubt::Unreadable),
             _ => Err(Doubt::Unreadable),
         };
     };
     let day = [part(&found, "date"), part(&found, "year")].concat();
-    let time = time(&found).filter(|_| !may_be_range(&found)).ok_or(Doubt::Unreadable)?;
+    let form = if MAIL.as_ref().is_some_and(|mail| mail.is_match(&text)) { Form::Mail } else { Form::Free };
+    let time = time(&found, form).filter(|_| !may_be_range(&found)).ok_or(Doubt::Unreadable)?;
     match shape {
-        CalendarKind::DateTime => Ok(format!("{}T{time}", date(&day, order)?)),
-        CalendarKind::Date if time.bytes().all(|byte| b"0:.".contains(&byte)) => date(&day, order),
+        CalendarKind::DateTime => Ok(format!("{}T{time}", date(&day, order, form)?)),
+        CalendarKind::Date if time.bytes().all(|byte| b"0:.".contains(&byte)) => date(&day, order, form),
         CalendarKind::Time if day.is_empty() => Ok(time),
         _ => Err(Doubt::Unreadable),
     }
@@ -75,7 +95,7 @@ fn may_be_range(found: &Captures<'_>) -> bool {
     sign.as_str() == "-" && !is_iso && !is_compact && part(found, "second").is_empty() && part(found, "zone").is_empty()
 }
 
-fn time(found: &Captures<'_>) -> Option<String> {
+fn time(found: &Captures<'_>, form: Form) -> Option<String> {
     let hour: u8 = match (part(found, "hour").parse().ok()?, part(found, "half")) {
         (hour, "") => hour,
         (hour @ 1..=12, half) => hour % 12 + if half == "p" { 12 } else { 0 },
@@ -84,7 +104,10 @@ fn time(found: &Captures<'_>) -> Option<String> {
     let zone = match (part(found, "zone"), part(found, "sign")) {
         ("", "") => String::new(),
         ("z" | "ut" | "utc" | "gmt", "") => "Z".to_owned(),
-        (name, "") => format!("{:+03}:00", ZONES.iter().find(|zone| zone.0 == name)?.1),
+        (name, "") => {
+            let mut known = ZONES.iter().chain(MAIL_ZONES.iter().filter(|_| form == Form::Mail));
+            format!("{:+03}:00", known.find(|zone| zone.0 == name)?.1)
+        }
         ("" | "utc" | "gmt", sign) => format!("{sign}{:0>2}:{:0>2}", part(found, "hours"), part(found, "minutes")),
         _ => return None,
     };
@@ -116,23 +139,38 @@ fn year_and_month(text: &str) -> Option<String> {
     is_number(year, 4..=4).then(|| format!("{year}-{month:02}"))
 }
 
-fn date(text: &str, order: Option<DateOrder>) -> Result<String, Doubt> {
-    let mut words = fields(text);
-    let has_weekday = words.first().is_some_and(|word| named(WEEKDAYS, word).is_some());
-    words.drain(..usize::from(has_weekday));
-    let (year, first, second) = match words[..] {
-        [all] if is_number(all, 8..=8) && matches!(&all[..2], "19" | "20") => (all[..4].into(), &all[4..6], &all[6..]),
-        [year, first, second] | [first, second, year] if is_number(year, 4..=4) => (year.into(), first, second),
-        // RFC 2822 says which century the short years of RFC 822 are in.
-        [day, month, year] if has_weekday && named(MONTHS, month).is_some() && is_number(year, 2..=2) => {
-            ([if year < "50" { "20" } else { "19" }, year].concat(), day, month)
+/// A weekday has to agree with its date: nothing says which of the two is wrong.
+fn date(text: &str, order: Option<DateOrder>, form: Form) -> Result<String, Doubt> {
+    let words = fields(text);
+    let Some(weekday) = words.first().and_then(|word| named(WEEKDAYS, word)) else { return plain_date(&words, order) };
+    let agrees = |date: &String| Moment::parse(date, CalendarKind::Date).is_some_and(|it| it.weekday() == weekday);
+    let date = match words[1..] {
+        [day, month, year] if named(MONTHS, month).is_some() && is_number(year, 2..=2) => {
+            let reading =
+                |day: &str, century: &str, year: &str| plain_date(&[day, month, &[century, year].concat()], None);
+            // Outside mail the year may come first. The weekday tells two centuries apart, but not always two orders.
+            let mut rivals = ["19", "20"].into_iter().filter_map(|century| reading(year, century, day).ok());
+            if form == Form::Free && day != year && rivals.any(|rival| agrees(&rival)) {
+                return Err(Doubt::Unreadable);
+            }
+            // The century is that of RFC 5322.
+            reading(day, if year < "50" { "20" } else { "19" }, year)?
         }
+        _ => plain_date(&words[1..], order)?,
+    };
+    Some(date).filter(agrees).ok_or(Doubt::Unreadable)
+}
+
+fn plain_date(words: &[&str], order: Option<DateOrder>) -> Result<String, Doubt> {
+    let (year, first, second) = match *words {
+        [all] if is_number(all, 8..=8) && matches!(&all[..2], "19" | "20") => (&all[..4], &all[4..6], &all[6..]),
+        [year, first, second] | [first, second, year] if is_number(year, 4..=4) => (year, first, second),
         _ => return Err(Doubt::Unreadable),
     };
     let (month, day) = match (small(first), small(second)) {
         (None, Some(day)) => (named(MONTHS, first).ok_or(Doubt::Unreadable)?, day),
         (Some(day), None) => (named(MONTHS, second).ok_or(Doubt::Unreadable)?, day),
-        (Some(month), Some(day)) if words[0].starts_with(&year) => (month, day),
+        (Some(month), Some(day)) if words[0].starts_with(year) => (month, day),
         (Some(a), Some(b)) if a == b || a.max(b) > 12 || a.min(b) == 0 => (a.min(b), a.max(b)),
         (Some(a), Some(b)) => match order.ok_or(Doubt::Ambiguous(HINT))? {
             DateOrder::DayFirst => (b, a),
