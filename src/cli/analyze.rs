@@ -4,7 +4,9 @@ use std::path::PathBuf;
 
 use clap::{Args, value_parser};
 
-use super::output::{Durability, Output};
+use super::access::Access;
+use super::draft::Durability;
+use super::output::Output;
 use super::schema::PairFlags;
 use super::terminal::say;
 use crate::error::{Error, usage};
@@ -73,11 +75,11 @@ pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
     }
     if let Some(path) = &arguments.write_map {
         let from = from.ok_or_else(|| usage("--write-map needs --from"))?;
-        write(Output::document(Some(path))?, &draft_map(from, to, &options)?)?;
+        write(Output::document(Some(path), &Access::default())?, &draft_map(from, to, &options)?)?;
     }
     if let Some((from, path)) = from.zip(arguments.witness.as_deref()) {
         match witness(from, to, &options, arguments.witness_size as usize)? {
-            Some(document) => write(Output::document(Some(path))?, &document)?,
+            Some(document) => write(Output::document(Some(path), &Access::default())?, &document)?,
             None => say("xmlrepair: note: no witness is written, since the streaming game was not found to be lost"),
         }
     }

@@ -4,7 +4,9 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::output::{Durability, Output, Replace};
+use super::access::Access;
+use super::draft::Durability;
+use super::output::{Output, Replace};
 use super::schema::PairFlags;
 use super::terminal::say;
 use crate::error::Error;
@@ -39,7 +41,8 @@ pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
         say(&format!("xmlrepair: note: the plan has no transducer and leaves every edit to the window: {why}"));
     }
     let bytes = conversion.store(plan.as_ref())?;
-    let mut output = target.map_or_else(Output::stdout, |path| Output::file(path, Replace::OnCommit))?;
+    let mut output =
+        target.map_or_else(Output::stdout, |path| Output::file(path, Replace::OnCommit, &Access::default()))?;
     output.put(&bytes);
     output.commit(Durability::Cached).map(|()| 0)
 }

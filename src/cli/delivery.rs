@@ -1,15 +1,18 @@
 //! Where the output, the edits and the quarantined items of one repair go.
 
+use std::fs::File;
 use std::io;
 use std::path::Path;
 use std::sync::OnceLock;
 
+use super::access::Access;
 use super::diff::{Diff, Differ};
 use super::jobs::Post;
 use super::losses::LiveLosses;
-use super::output::{Output, Staged};
+use super::need::Need;
+use super::output::{Output, Staged, options_for};
 use super::pump::Consumer;
-use super::{cannot, progress, summary};
+use super::{cannot, paths, progress, summary};
 use crate::edit::report::Report;
 use crate::edit::{Edit, Quarantined, Sink};
 use crate::error::Error;
@@ -20,7 +23,8 @@ use crate::formats::quarantine::QuarantineFile;
 pub(super) enum Message {
     /// For standard error.
     Line(String),
-    Item(Quarantined),
+    /// With what its input allows.
+    Item(Quarantined, Access),
     Done(Report, Result<Ending, Error>),
     /// The options do not suit the schema.
     Refused(Error),
@@ -38,13 +42,20 @@ pub(super) enum Ending {
 pub(super) struct Quarantine<'a> {
     pub(super) path: &'a Path,
     file: QuarantineFile,
+    /// The same file, to change its mode by. `None` for a stream.
+    handle: Option<File>,
     failure: OnceLock<Error>,
 }
 
 impl<'a> Quarantine<'a> {
-    pub(super) fn open(path: &'a Path) -> Result<Self, Error> {
-        let file = QuarantineFile::open(path).map_err(|error| Self::unwritable(path, &error))?;
-        Ok(Self { path, file, failure: OnceLock::new() })
+    /// A new file is as open as `access` allows. One that exists is narrowed only when an item calls for it.
+    pub(super) fn open(path: &'a Path, access: &Access) -> Result<Self, Error> {
+        let open = || -> io::Result<Self> {
+            let create = || options_for(path, access).append(true).create(true).open(path);
+            let handle = (!paths::is_stream(path)).then(create).transpose()?;
+            Ok(Self { path, file: QuarantineFile::open(path)?, handle, failure: OnceLock::new() })
+        };
+        open().map_err(|error| Self::unwritable(path, &error))
     }
 
     fn unwritable(path: &Path, error: &io::Error) -> Error {
@@ -55,9 +66,10 @@ impl<'a> Quarantine<'a> {
         self.failure.get()
     }
 
-    pub(super) fn keep(&self, source: &str, item: &Quarantined) {
+    pub(super) fn keep(&self, source: &str, item: &Quarantined, access: &Access) {
+        let narrow = || self.handle.iter().try_for_each(|file| access.narrow(file));
         if self.failure.get().is_none()
-            && let Err(error) = progress::aside(|| self.file.append(source, item))
+            && let Err(error) = narrow().and_then(|()| progress::aside(|| self.file.append(source, item)))
         {
             self.failure.get_or_init(|| Self::unwritable(self.path, &error).at(item.position));
         }
@@ -73,7 +85,9 @@ pub(super) struct Delivery<'a, 'b> {
     pub(super) log_failed: bool,
     /// The end of the output, which waits until the log is safely written.
     pub(super) end: Option<Vec<u8>>,
-    pub(super) changed: bool,
+    pub(super) need: Need,
+    /// What the input allows.
+    pub(super) access: Access,
     pub(super) quarantine: Option<&'a Quarantine<'a>>,
     pub(super) post: Post<'a, Message>,
     pub(super) name: String,
@@ -113,7 +127,7 @@ impl Sink for Delivery<'_, '_> {
         if self.quarantine_failure().is_some() {
             return;
         }
-        self.changed = true;
+        self.need.edit(edit);
         self.differ.iter_mut().for_each(|differ| differ.edit(edit));
         self.log_failed |= self.log.as_mut().is_some_and(|log| log.edit(edit).is_err());
         if self.narrate && !edit.continues {
@@ -128,9 +142,9 @@ impl Sink for Delivery<'_, '_> {
     }
 
     fn quarantine(&mut self, item: &Quarantined) {
-        self.changed = true;
+        self.need.change();
         if !self.held_already.iter().any(|old| (old.position.offset, &old.data) == (item.position.offset, &item.data)) {
-            (self.post)(Message::Item(item.clone()), item.data.len());
+            (self.post)(Message::Item(item.clone(), self.access.clone()), item.data.len());
         }
     }
 }
@@ -146,6 +160,12 @@ impl Consumer for Delivery<'_, '_> {
             let size = line.len();
             (self.post)(Message::Line(line), size);
         }
+    }
+
+    fn restrict(&mut self, access: &Access) {
+        self.access.add(access);
+        self.output.restrict(access);
+        self.log.iter_mut().for_each(|log| log.writer().restrict(access));
     }
 
     fn replaces(&self) -> bool {

@@ -1,18 +1,24 @@
 //! A repair as a unified diff, made from the output and the splices as they come.
+//!
+//! The old lines are in the input's encoding and the new ones in UTF-8, so that `patch` gives exactly the output.
 
 use std::cmp::Reverse;
-use std::collections::{BinaryHeap, VecDeque};
+use std::collections::{BinaryHeap, HashSet, VecDeque};
 use std::io::{self, BufRead, BufReader, BufWriter, IsTerminal, Seek, Write};
 use std::mem::take;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use tempfile::SpooledTempFile;
 
-use super::cannot;
-use super::output::{Durability, Output};
+use super::draft::Durability;
+use super::input::Input;
+use super::original::Original;
+use super::output::Output;
 use super::terminal::{sanitise, wants_colour};
+use super::{cannot, paths};
 use crate::edit::Edit;
 use crate::error::Error;
+use crate::xml::charset::Charset;
 
 /// Unchanged lines before and after a change.
 const CONTEXT: usize = 3;
@@ -38,6 +44,8 @@ struct Change {
     offset: u64,
     inserted: usize,
     removed: Vec<u8>,
+    /// The name of the encoding that the input has from here on.
+    charset: Option<&'static str>,
 }
 
 /// Turns the output back into the input, and hands on both up to each line end that they share.
@@ -46,7 +54,7 @@ pub(super) struct Differ {
     position: u64,
     /// How many of the next bytes of the output were inserted.
     inserting: usize,
-    old: Vec<u8>,
+    old: Original,
     new: Vec<u8>,
     hunks: Hunks,
     failure: Option<io::Error>,
@@ -55,13 +63,22 @@ pub(super) struct Differ {
 impl Differ {
     pub(super) fn new() -> Self {
         let hunks = Hunks { done: spool(), open: None, unchanged: VecDeque::new(), lines: [0; 2] };
-        Self { changes: BinaryHeap::new(), position: 0, inserting: 0, old: vec![], new: vec![], hunks, failure: None }
+        Self {
+            changes: BinaryHeap::new(),
+            position: 0,
+            inserting: 0,
+            old: Original::new(),
+            new: vec![],
+            hunks,
+            failure: None,
+        }
     }
 
     pub(super) fn edit(&mut self, edit: &Edit) {
+        let charset = edit.charset.map(Charset::name);
         self.changes.extend(edit.splices.iter().map(|splice| {
             let (inserted, removed) = (splice.inserted.len(), splice.removed.clone());
-            Reverse(Change { output_offset: splice.output_offset, offset: splice.offset, inserted, removed })
+            Reverse(Change { output_offset: splice.output_offset, offset: splice.offset, inserted, removed, charset })
         }));
     }
 
@@ -76,7 +93,7 @@ impl Differ {
                 self.new.extend_from_slice(piece);
             } else {
                 piece = &piece[..memchr::memchr(b'\n', piece).map_or(piece.len(), |at| at + 1)];
-                self.old.extend_from_slice(piece);
+                self.old.push(piece);
                 self.new.extend_from_slice(piece);
                 if piece.ends_with(b"\n") {
                     self.hand_on();
@@ -90,22 +107,26 @@ impl Differ {
     fn begin_changes(&mut self) {
         while self.changes.peek().is_some_and(|next| next.0.output_offset <= self.position) {
             let Some(Reverse(change)) = self.changes.pop() else { break };
-            self.old.extend(change.removed);
+            change.charset.and_then(Charset::from_label).into_iter().for_each(|charset| self.old.switch_to(charset));
+            self.old.push(&change.removed);
             self.inserting += change.inserted;
         }
     }
 
     fn hand_on(&mut self) {
         if self.failure.is_none() {
-            self.failure = self.hunks.compare(&self.old, &self.new).err();
+            self.failure = self.hunks.compare(self.old.lines(), &self.new).err();
         }
         self.old.clear();
         self.new.clear();
     }
 
-    pub(super) fn finish(mut self) -> Result<Diff, Error> {
+    /// Fails if `patch` could not apply the diff to `input`.
+    pub(super) fn finish(mut self, input: &Input) -> Result<Diff, Error> {
         self.begin_changes();
+        self.old.switch_to(Charset::UTF8);
         self.hand_on();
+        self.old.require_patchable(input)?;
         let hunks = self.failure.map_or(Ok(()), Err).and_then(|()| self.hunks.close());
         hunks.and_then(|()| rewound(self.hunks.done)).map(Diff).map_err(|error| cannot("hold the diff", &error))
     }
@@ -204,16 +225,23 @@ pub(super) struct Diff(SpooledTempFile);
 pub(super) struct DiffOutput {
     output: Output,
     is_terminal: bool,
+    /// `patch` would take a second diff of one file for a reversed one.
+    printed: HashSet<PathBuf>,
 }
 
 impl DiffOutput {
     /// `None` is standard output.
-    pub(super) fn open(path: Option<&Path>) -> Result<Self, Error> {
-        Ok(Self { output: Output::document(path)?, is_terminal: path.is_none() && io::stdout().is_terminal() })
+    pub(super) fn open(path: Option<&Path>, inputs: &[Input]) -> Result<Self, Error> {
+        let is_terminal = path.is_none() && io::stdout().is_terminal();
+        Ok(Self { output: Output::document(path, &Input::access(inputs))?, is_terminal, printed: HashSet::new() })
     }
 
-    pub(super) fn print(&mut self, file: &str, diff: Diff) -> Result<(), Error> {
-        let mut header = ["---", "+++"].map(|sign| format!("{sign} {}", quoted(file))).to_vec();
+    pub(super) fn print(&mut self, input: &Input, diff: Diff) -> Result<(), Error> {
+        let file = input.path().map_or_else(|| input.name().into(), patchable_path);
+        if !self.printed.insert(file.clone()) {
+            return Ok(());
+        }
+        let mut header = ["---", "+++"].map(|sign| format!("{sign} {}", quoted(&file))).to_vec();
         for line in BufReader::new(diff.0).split(b'\n') {
             let line = line.map_err(|error| cannot("hold the diff", &error))?;
             take(&mut header).iter().for_each(|header| self.put(header.as_bytes(), "1"));
@@ -250,12 +278,22 @@ impl DiffOutput {
     }
 }
 
+/// `patch` takes no symbolic link, no `..` and no absolute path. So a file is named from the current folder if it lies
+/// beneath that, and otherwise from the root.
+fn patchable_path(path: &Path) -> PathBuf {
+    let file = if paths::is_stream(path) { path.to_owned() } else { paths::resolve(path) };
+    let beneath = Path::new(".").canonicalize().ok().and_then(|here| file.strip_prefix(here).ok());
+    beneath.unwrap_or(&file).to_owned()
+}
+
 /// A file's name as `patch` reads it.
-fn quoted(name: &str) -> String {
+fn quoted(path: &Path) -> String {
     let is_special = |c: char| c.is_ascii_control() || "\"\\".contains(c);
-    if !name.contains(|c| is_special(c) || c == ' ') {
-        return name.to_owned();
+    let octal = |byte: u32| format!("\\{byte:03o}");
+    let mut name = String::new();
+    for chunk in path.as_os_str().as_encoded_bytes().utf8_chunks() {
+        name.extend(chunk.valid().chars().map(|c| if is_special(c) { octal(c.into()) } else { c.to_string() }));
+        name.extend(chunk.invalid().iter().map(|&byte| octal(byte.into())));
     }
-    let escape = |c: char| if is_special(c) { format!("\\{:03o}", u32::from(c)) } else { c.to_string() };
-    format!("\"{}\"", name.chars().map(escape).collect::<String>())
+    if name.contains([' ', '\\']) { format!("\"{name}\"") } else { name }
 }

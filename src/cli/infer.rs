@@ -4,9 +4,10 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::draft::Durability;
 use super::flags::folder;
 use super::input::Input;
-use super::output::{Durability, Output, Replace};
+use super::output::{Output, Replace};
 use super::paths::Claims;
 use super::terminal::say;
 use crate::config::words::{encoding, limit};
@@ -65,11 +66,11 @@ pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
         }
     }
     // No file is replaced before all are complete.
-    let mut staged = Vec::new();
+    let (mut staged, access) = (Vec::new(), Input::access(&inputs));
     for file in inference.schema(name)? {
         let path = arguments.output.with_file_name(&file.location);
         claims.write(Some(&path), "the schema")?;
-        let mut output = Output::file(&path, Replace::OnCommit)?;
+        let mut output = Output::file(&path, Replace::OnCommit, &access)?;
         output.put(file.text.as_bytes());
         staged.extend(output.stage(Durability::Cached)?);
         if file.location != name {

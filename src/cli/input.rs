@@ -4,7 +4,9 @@ use std::fs::File;
 use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 
-use super::progress;
+use super::access::Access;
+use super::output::Packing;
+use super::{paths, progress};
 use crate::config::Policy;
 use crate::error::{Error, unreadable, usage};
 use crate::policy::options::Options;
@@ -37,11 +39,43 @@ impl Input {
 
     /// Standard input comes without the standard library's buffer, which would hide bytes from a poll.
     pub(super) fn file(&self) -> Result<File, Error> {
+        self.handle().inspect(progress::give_way_to).map_err(unreadable)
+    }
+
+    fn handle(&self) -> io::Result<File> {
         #[cfg(not(windows))]
         let stdin = || std::os::fd::AsFd::as_fd(&io::stdin()).try_clone_to_owned().map(File::from);
         #[cfg(windows)]
         let stdin = || std::os::windows::io::AsHandle::as_handle(&io::stdin()).try_clone_to_owned().map(File::from);
-        self.path().map_or_else(stdin, File::open).inspect(progress::give_way_to).map_err(unreadable)
+        self.path().map_or_else(stdin, File::open)
+    }
+
+    /// How open a file may be that holds data of all these inputs.
+    pub(super) fn access(inputs: &[Self]) -> Access {
+        let stdin = |input: &Self| input.handle().map(|file| Access::of(&file)).unwrap_or_default();
+        let mut all = Access::default();
+        inputs.iter().for_each(|input| all.add(&input.path().map_or_else(|| stdin(input), Access::at)));
+        all
+    }
+
+    /// How a named file is packed, by its first byte. `None` if it is empty, or if reading would use that byte up.
+    pub(super) fn packing(&self) -> Option<Packing> {
+        let mut first = [0];
+        File::open(self.path().filter(|path| !paths::is_stream(path))?).ok()?.read_exact(&mut first).ok()?;
+        Some(Packing::of_content(&first))
+    }
+
+    /// Fails if the file has hard links. A rename gives new content to one name only, and writing into the file itself
+    /// would leave half a document after a crash.
+    pub(super) fn require_one_name(&self) -> Result<(), Error> {
+        #[cfg(unix)]
+        if let Some(Ok(metadata)) = self.path().map(Path::metadata)
+            && let names @ 2.. = std::os::unix::fs::MetadataExt::nlink(&metadata)
+        {
+            let why = format!("it has {names} hard links, which --in-place would part; use -o or --out-dir");
+            return Err(super::cannot(format_args!("replace {}", self.name()), &io::Error::other(why)));
+        }
+        Ok(())
     }
 
     pub(super) fn open(&self) -> Result<Box<dyn Read>, Error> {

@@ -7,7 +7,8 @@ use clap::{Args, Command};
 use clap_complete::Shell;
 
 use super::cannot;
-use super::output::{Durability, Output};
+use super::draft::Durability;
+use super::output::Output;
 use crate::error::Error;
 
 pub(super) const COMPLETION_EXAMPLES: &str = "\

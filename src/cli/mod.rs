@@ -2,6 +2,7 @@
 
 // One file a command, and the parts that they share.
 
+mod access;
 mod analyze;
 mod batch_pool;
 mod changes;
@@ -13,6 +14,7 @@ mod delivery;
 mod diagnostic;
 mod diff;
 mod distance;
+mod draft;
 mod findings;
 mod flags;
 mod follow;
@@ -21,6 +23,8 @@ mod input;
 mod jobs;
 mod losses;
 mod manual;
+mod need;
+mod original;
 mod output;
 mod paths;
 mod progress;

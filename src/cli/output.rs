@@ -1,22 +1,50 @@
 //! Standard output, and files that are replaced only when their new content is complete.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{File, OpenOptions, TryLockError};
 use std::io::{self, BufWriter, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use flate2::Compression;
 use flate2::write::GzEncoder;
-use tempfile::TempPath;
 
+use super::access::Access;
+use super::draft::{Draft, Durability, Finished};
 use super::{cannot, paths, progress};
 use crate::error::Error;
 
 /// Smaller writes are gathered, and larger ones go straight to the system.
 const BUFFER: usize = 64 * 1024;
 
+/// Whether a file is compressed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Packing {
+    Plain,
+    Gzip,
+}
+
+impl Packing {
+    fn of_name(path: &Path) -> Self {
+        if path.extension().is_some_and(|extension| extension == "gz") { Self::Gzip } else { Self::Plain }
+    }
+
+    /// No XML document begins with the first byte of gzip's signature, so that one byte tells them apart.
+    pub(super) fn of_content(start: &[u8]) -> Self {
+        if start.starts_with(&[0x1F]) { Self::Gzip } else { Self::Plain }
+    }
+}
+
 enum Stream {
     Plain(File),
     Gzip(Box<GzEncoder<File>>),
+}
+
+impl Stream {
+    fn file(&self) -> &File {
+        match self {
+            Self::Plain(file) => file,
+            Self::Gzip(encoder) => encoder.get_ref(),
+        }
+    }
 }
 
 impl Write for Stream {
@@ -42,21 +70,13 @@ pub(super) enum Replace {
     AtOnce,
 }
 
-/// Whether new content must reach the disk before it replaces a file.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Durability {
-    /// It must, since the file that it replaces is the only copy of the input.
-    Synced,
-    /// That is left to the system.
-    Cached,
-}
-
 /// Somewhere to write. Dropping it without `commit` leaves a file that it would have replaced as it was.
 pub(super) struct Output {
     name: String,
     writer: BufWriter<Stream>,
-    /// The temporary file, and the file that it becomes.
-    rename: Option<(TempPath, PathBuf)>,
+    draft: Option<Draft>,
+    /// `None` for a stream, whose rights are up to whoever has opened it.
+    access: Option<Access>,
     /// The first failure. Nothing is written after it, so that an output with a hole never looks complete.
     error: Option<io::Error>,
     is_stdout: bool,
@@ -64,16 +84,14 @@ pub(super) struct Output {
 
 impl Output {
     /// A document's destination, where `None` is standard output. A name that ends in `.gz` is compressed.
-    pub(super) fn document(path: Option<&Path>) -> Result<Self, Error> {
-        match path {
-            Some(path) if path.extension().is_some_and(|extension| extension == "gz") => {
-                Self::open(path, Replace::OnCommit, |file| {
-                    Stream::Gzip(Box::new(GzEncoder::new(file, Compression::default())))
-                })
-            }
-            Some(path) => Self::file(path, Replace::OnCommit),
-            None => Self::stdout(),
-        }
+    pub(super) fn document(path: Option<&Path>, access: &Access) -> Result<Self, Error> {
+        Self::packed(path, None, access)
+    }
+
+    /// The same, but `packing` outranks the name.
+    pub(super) fn packed(path: Option<&Path>, packing: Option<Packing>, access: &Access) -> Result<Self, Error> {
+        let Some(path) = path else { return Self::stdout() };
+        Self::open(path, Replace::OnCommit, packing.unwrap_or_else(|| Packing::of_name(path)), access)
     }
 
     /// Bypasses the standard library's handle, which searches all that it writes for line ends.
@@ -84,43 +102,61 @@ impl Output {
         let handle = std::os::windows::io::AsHandle::as_handle(&io::stdout()).try_clone_to_owned();
         let file: File = handle.map_err(|error| cannot("write standard output", &error))?.into();
         progress::give_way_to(&file);
-        Ok(Self { is_stdout: true, ..Self::new("standard output".to_owned(), Stream::Plain(file), None) })
+        Ok(Self { is_stdout: true, ..Self::new("standard output".to_owned(), Stream::Plain(file), None, None) })
     }
 
     /// A file of which an earlier run has written `length` bytes that count. Whatever follows them is cut off.
-    pub(super) fn resumed(path: &Path, length: u64) -> Result<Self, Error> {
+    pub(super) fn resumed(path: &Path, length: u64, access: &Access) -> Result<Self, Error> {
         let open = || -> io::Result<File> {
-            let file = File::options().append(true).create(length == 0).open(path)?;
+            let file = options_for(path, access).append(true).create(length == 0).open(path)?;
             if let Err(TryLockError::WouldBlock) = file.try_lock() {
                 return Err(io::Error::other("another run is writing it"));
-            } else if !file.metadata()?.is_file() || path.extension().is_some_and(|extension| extension == "gz") {
+            } else if !file.metadata()?.is_file() || Packing::of_name(path) == Packing::Gzip {
                 return Err(io::Error::other("--checkpoint needs a regular file that is not compressed"));
             } else if file.metadata()?.len() < length {
                 return Err(io::Error::other(format!(
                     "it is shorter than the {length} bytes that the checkpoint counts"
                 )));
             }
+            access.narrow(&file)?;
             file.set_len(length).map(|()| file)
         };
         let name = path.display().to_string();
         let file = open().map_err(|error| cannot(format_args!("write {name}"), &error))?;
-        Ok(Self::new(name, Stream::Plain(file), None))
+        Ok(Self::new(name, Stream::Plain(file), None, Some(access.clone())))
     }
 
     /// A file that is not compressed, whatever its name.
-    pub(super) fn file(path: &Path, replace: Replace) -> Result<Self, Error> {
-        Self::open(path, replace, Stream::Plain)
+    pub(super) fn file(path: &Path, replace: Replace, access: &Access) -> Result<Self, Error> {
+        Self::open(path, replace, Packing::Plain, access)
     }
 
-    fn open(path: &Path, replace: Replace, stream: fn(File) -> Stream) -> Result<Self, Error> {
-        let name = path.display().to_string();
-        let (file, rename) = create(path, replace).map_err(|error| cannot(format_args!("write {name}"), &error))?;
+    fn open(path: &Path, replace: Replace, packing: Packing, access: &Access) -> Result<Self, Error> {
+        let (name, access) = (path.display().to_string(), (!paths::is_stream(path)).then(|| access.clone()));
+        let opened = match (&access, replace) {
+            (None, _) => open_stream(path).map(|file| (file, None)),
+            (Some(access), Replace::AtOnce) => open_emptied(path, access).map(|file| (file, None)),
+            (Some(access), Replace::OnCommit) => Draft::begin(path, access).map(|(file, draft)| (file, Some(draft))),
+        };
+        let (file, draft) = opened.map_err(|error| cannot(format_args!("write {name}"), &error))?;
         progress::give_way_to(&file);
-        Ok(Self::new(name, stream(file), rename))
+        let stream = match packing {
+            Packing::Plain => Stream::Plain(file),
+            Packing::Gzip => Stream::Gzip(Box::new(GzEncoder::new(file, Compression::default()))),
+        };
+        Ok(Self::new(name, stream, draft, access))
     }
 
-    fn new(name: String, stream: Stream, rename: Option<(TempPath, PathBuf)>) -> Self {
-        Self { name, writer: BufWriter::with_capacity(BUFFER, stream), rename, error: None, is_stdout: false }
+    fn new(name: String, stream: Stream, draft: Option<Draft>, access: Option<Access>) -> Self {
+        Self { name, writer: BufWriter::with_capacity(BUFFER, stream), draft, access, error: None, is_stdout: false }
+    }
+
+    /// Prepares for the data of a further input, and leaves a failure for `status` to report.
+    pub(super) fn restrict(&mut self, further: &Access) {
+        if let Some(access) = &mut self.access {
+            access.add(further);
+            self.attempt(|writer| further.narrow(writer.get_ref().file()));
+        }
     }
 
     /// Writes, and leaves a failure for `status` to report.
@@ -151,7 +187,7 @@ impl Output {
     }
 
     pub(super) fn is_atomic(&self) -> bool {
-        self.rename.is_some()
+        self.draft.is_some()
     }
 
     pub(super) fn status(&self) -> Result<(), Error> {
@@ -175,24 +211,21 @@ impl Output {
             Stream::Plain(file) => file,
             Stream::Gzip(encoder) => encoder.finish().map_err(failed)?,
         };
-        let Some((temporary, target)) = self.rename else { return Ok(None) };
-        if durability == Durability::Synced {
-            file.sync_all().map_err(failed)?;
-        }
-        Ok(Some(Staged { name: self.name, temporary, target }))
+        let Some(draft) = self.draft else { return Ok(None) };
+        let draft = draft.finish(&file, &self.access.unwrap_or_default(), durability).map_err(failed)?;
+        Ok(Some(Staged { name: self.name, draft }))
     }
 }
 
 /// A complete output under its temporary name. Dropping it removes it.
 pub(super) struct Staged {
     name: String,
-    temporary: TempPath,
-    target: PathBuf,
+    draft: Finished,
 }
 
 impl Staged {
     pub(super) fn commit(self) -> Result<(), Error> {
-        self.temporary.persist(self.target).map_err(|error| cannot(format_args!("write {}", self.name), &error.error))
+        self.draft.rename().map_err(|error| cannot(format_args!("write {}", self.name), &error))
     }
 }
 
@@ -208,39 +241,22 @@ impl Write for Output {
     }
 }
 
-fn create(path: &Path, replace: Replace) -> io::Result<(File, Option<(TempPath, PathBuf)>)> {
+/// Options that create `path`, if they are to, as `access` allows.
+pub(super) fn options_for(path: &Path, access: &Access) -> OpenOptions {
+    access.options(paths::folder_of(&paths::resolve(path)))
+}
+
+fn open_emptied(path: &Path, access: &Access) -> io::Result<File> {
+    let file = options_for(path, access).write(true).create(true).truncate(false).open(path)?;
+    access.narrow(&file)?;
+    file.set_len(0).map(|()| file)
+}
+
+fn open_stream(path: &Path) -> io::Result<File> {
     // Opened afresh, a redirected standard error would have two positions, and the summary would overwrite the log.
     #[cfg(unix)]
     if path == Path::new("/dev/stderr") {
-        return Ok((std::os::fd::AsFd::as_fd(&io::stderr()).try_clone_to_owned()?.into(), None));
+        return Ok(std::os::fd::AsFd::as_fd(&io::stderr()).try_clone_to_owned()?.into());
     }
-    let old = fs::metadata(path).ok();
-    // A device, a pipe or one of our own descriptors must not be replaced by a file.
-    let is_descriptor = ["/dev/stdout", "/dev/fd"].iter().any(|name| path.starts_with(name));
-    if is_descriptor || old.as_ref().is_some_and(|old| !old.is_file()) {
-        return Ok((File::options().append(true).open(path)?, None));
-    }
-    if replace == Replace::AtOnce {
-        return Ok((File::create(path)?, None));
-    }
-    let target = paths::resolve(path);
-    let mut options = File::options();
-    options.write(true).create_new(true);
-    // The new content of a private file is private from the start.
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, if old.is_some() { 0o600 } else { 0o666 });
-    let (file, temporary) = tempfile::Builder::new()
-        .prefix(".xmlrepair-")
-        .make_in(paths::folder_of(&target), |path| options.open(path))?
-        .into_parts();
-    if let Some(old) = old {
-        #[cfg(unix)]
-        {
-            use std::os::unix::fs::{MetadataExt, fchown};
-            // Only a privileged user may give a file away; for the others the new file is their own.
-            let _ = fchown(&file, Some(old.uid()), Some(old.gid()));
-        }
-        file.set_permissions(old.permissions())?;
-    }
-    Ok((file, Some((temporary, target))))
+    File::options().append(true).open(path)
 }

@@ -32,6 +32,11 @@ pub(super) fn is_special(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
 }
 
+/// Whether this is a pipe, a device or one of our own descriptors, which can be written to but is not ours to replace.
+pub(super) fn is_stream(path: &Path) -> bool {
+    ["/dev/stdout", "/dev/stderr", "/dev/fd"].iter().any(|name| path.starts_with(name)) || is_special(path)
+}
+
 /// Whether no file is named twice.
 pub(super) fn are_distinct<'a>(paths: impl Iterator<Item = &'a Path>) -> bool {
     let mut seen: HashSet<Identity> = HashSet::new();

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::time::{Duration, Instant};
 
+use super::access::Access;
 use super::follow::tail::Tail;
 use super::{progress, signals};
 use crate::edit::Sink;
@@ -71,6 +72,9 @@ pub(super) trait Consumer: Sink {
     /// Called now and then with the account so far, unless the input is a stored file or ends soon.
     fn observe(&mut self, _: &Report) {}
 
+    /// Called before the first byte of each further file of a followed input.
+    fn restrict(&mut self, _: &Access) {}
+
     /// Called before the end of the document is released.
     fn before_end(&mut self) {}
 
@@ -92,6 +96,14 @@ pub(super) enum Source {
 impl Source {
     pub(super) fn of(file: File) -> Self {
         if file.metadata().is_ok_and(|metadata| metadata.is_file()) { Self::Stored(file) } else { Self::Live(file) }
+    }
+
+    /// How open a file with its data may be.
+    pub(super) fn access(&self) -> Access {
+        match self {
+            Self::Stored(file) | Self::Live(file) => Access::of(file),
+            Self::Followed(tail) => tail.access(),
+        }
     }
 
     /// Whether it can be told that a read would have to wait.
@@ -169,6 +181,7 @@ pub(super) fn pump(
             && let Some(start) = tail.take_start().map_err(unreadable)?
         {
             feed.catch_up(consumer)?;
+            consumer.restrict(&tail.access());
             feed.repairer().next_file(start, consumer)?;
         }
         let spare = feed.spare();

@@ -8,13 +8,15 @@ use clap::Args;
 use super::batch_pool::BatchPool;
 use super::delivery::{Delivery, Ending, Message, Quarantine};
 use super::diff::{DiffOutput, Differ};
+use super::draft::Durability;
 use super::flags::{MessageFlags, PolicyFlags};
 use super::follow::checkpointing::Checkpointing;
 use super::follow::tail::Tail;
 use super::input::Input;
 use super::jobs::{self, JobFlags, Post};
 use super::losses::LiveLosses;
-use super::output::{Durability, Output, Staged};
+use super::need::Need;
+use super::output::{Output, Staged};
 use super::paths::{self, Claims};
 use super::progress::Progress;
 use super::pump::{Source, pump};
@@ -81,6 +83,8 @@ struct OutputFlags {
     output: Option<PathBuf>,
 
     /// Replace each file that needs repair, and leave the others untouched
+    ///
+    /// A file keeps its group, mode, ACL, extended attributes and compression. One with hard links is refused.
     #[arg(long, conflicts_with = "out_dir")]
     in_place: bool,
 
@@ -90,7 +94,8 @@ struct OutputFlags {
 
     /// Print the repair as a unified diff in place of the document
     ///
-    /// `patch -p0` applies it to input in UTF-8. A file that needs no repair, or is beyond it, adds nothing.
+    /// `patch -p0` applies it. A file that needs no repair, or is beyond it, adds nothing. One that is compressed or in
+    /// UTF-16 or UTF-32 is refused.
     #[arg(long, conflicts_with_all = ["in_place", "out_dir", "follow"])]
     diff: bool,
 
@@ -123,7 +128,8 @@ pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
     let policy = arguments.policy.policy()?;
     let targets = plan(arguments, &policy, &inputs)?;
     let (schema, mut options) = policy.load()?;
-    let quarantine = policy.quarantine.as_deref().map(Quarantine::open).transpose()?;
+    let quarantine =
+        policy.quarantine.as_deref().map(|path| Quarantine::open(path, &Input::access(&inputs))).transpose()?;
     if let Some(path) = &arguments.follow {
         signals::catch();
         if !policy.embedded {
@@ -140,7 +146,8 @@ pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
     let _progress = arguments.follow.is_none().then(|| Progress::start(&inputs, &arguments.messages));
     let run = Run { arguments, policy: &policy, schema, options, quarantine, inputs, targets };
     let mut exit: u8 = 0;
-    let mut diffs = arguments.output.diff.then(|| DiffOutput::open(arguments.output.file())).transpose()?;
+    let mut diffs =
+        arguments.output.diff.then(|| DiffOutput::open(arguments.output.file(), &run.inputs)).transpose()?;
     jobs::in_order(
         run.jobs_over_files(),
         run.inputs.len(),
@@ -238,7 +245,9 @@ impl Run<'_> {
         match message {
             Message::Line(_) if lost.is_some() => {}
             Message::Line(line) => say(&line),
-            Message::Item(item) => self.quarantine.iter().for_each(|file| file.keep(&self.inputs[index].name(), &item)),
+            Message::Item(item, access) => {
+                self.quarantine.iter().for_each(|file| file.keep(&self.inputs[index].name(), &item, &access))
+            }
             Message::Refused(error) => return Err(error),
             Message::Done(report, ending) => {
                 let failure = match ending {
@@ -247,7 +256,7 @@ impl Run<'_> {
                     Ok(Ending::Complete(staged)) => staged.map(Staged::commit).and_then(Result::err),
                     Ok(Ending::Diff(diff)) => {
                         let Some(diffs) = diffs else { return Ok(false) };
-                        let printed = diffs.print(&self.inputs[index].name(), diff);
+                        let printed = diffs.print(&self.inputs[index], diff);
                         if diffs.is_closed() {
                             return Ok(false);
                         }
@@ -315,18 +324,23 @@ impl Run<'_> {
         let mut reading = self.open(input)?;
         // Not before, since opening a named pipe waits for its writer and would sit out the signal.
         signals::catch();
-        let saved = if let Reading::Checkpointed(run) = &reading { Some(&run.saved) } else { None };
+        let (saved, access) = match &reading {
+            Reading::Plain(source) => (None, source.access()),
+            Reading::Checkpointed(run) => (Some(&run.saved), run.access.clone()),
+        };
         let mut output = match (self.targets[index].as_deref(), saved) {
-            (Some(path), Some(saved)) => Output::resumed(path, saved.mark.output)?,
-            (target, _) => Output::document(target)?,
+            (Some(path), Some(saved)) => Output::resumed(path, saved.mark.output, &access)?,
+            // Under the input's name, the output is packed as the input is.
+            (target, _) if flags.in_place || flags.out_dir.is_some() => {
+                Output::packed(target, input.packing(), &access)?
+            }
+            (target, _) => Output::document(target, &access)?,
         };
         // Where a failure keeps the old output, it also keeps the log that belongs to it.
-        let open_log = |path: &Path| {
-            saved.map_or_else(
-                || Output::file(path, output.replacement()),
-                |saved| Output::resumed(path, saved.log_length),
-            )
-        };
+        let replacement = output.replacement();
+        let new_log = |path: &Path| Output::file(path, replacement, &access);
+        let open_log =
+            |path: &Path| saved.map_or_else(|| new_log(path), |saved| Output::resumed(path, saved.log_length, &access));
         let (mut log, standing) =
             (flags.log.as_deref().map(open_log).transpose()?, saved.map(|saved| saved.log.clone()));
         let MessageFlags { json, quiet, verbose } = arguments.messages;
@@ -336,7 +350,8 @@ impl Run<'_> {
             differ: flags.diff.then(Differ::new),
             log_failed: false,
             end: None,
-            changed: false,
+            need: Need::default(),
+            access: access.clone(),
             quarantine: self.quarantine.as_ref(),
             post,
             name: input.name(),
@@ -352,10 +367,11 @@ impl Run<'_> {
             }
         };
         let outcome = delivery.quarantine_failure().cloned().map_or(outcome, Err);
-        let Delivery { log: writer, differ, end, changed, .. } = delivery;
+        let Delivery { log: writer, differ, end, need, .. } = delivery;
+        let is_left_alone = (flags.in_place || flags.diff) && !need.is_real(repairer, &self.options);
         let is_complete = output.drain() && outcome.is_ok();
         // The log's own `status` has the cause of a failure here.
-        let _ = writer.map(if is_complete { LogWriter::finish } else { LogWriter::abandon });
+        let _ = writer.map(if is_complete && !is_left_alone { LogWriter::finish } else { LogWriter::abandon });
         log.as_ref().map_or(Ok(()), Output::status)?;
         output.put(&end.unwrap_or_default());
         output.drain();
@@ -365,11 +381,19 @@ impl Run<'_> {
             return Ok(Ending::Unwanted);
         }
         let durability = if flags.in_place { Durability::Synced } else { Durability::Cached };
-        log.map_or(Ok(()), |log| log.commit(durability))?;
-        if let Some(differ) = differ {
-            return differ.finish().map(Ending::Diff);
-        }
-        Ok(Ending::Complete(if changed || !flags.in_place { output.stage(durability)? } else { None }))
+        let ending = match differ {
+            _ if is_left_alone => {
+                // The log of a file that stays as it is must not tell of transcoding, so it starts afresh.
+                log = flags.log.as_deref().map(new_log).transpose()?;
+                Ending::Complete(None)
+            }
+            Some(differ) => Ending::Diff(differ.finish(input)?),
+            None if flags.in_place => {
+                Ending::Complete(input.require_one_name().and_then(|()| output.stage(durability))?)
+            }
+            None => Ending::Complete(output.stage(durability)?),
+        };
+        log.map_or(Ok(()), |log| log.commit(durability)).map(|()| ending)
     }
 
     /// The jobs share a run of documents if it is the only input.

@@ -6,9 +6,10 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::cannot;
+use super::draft::Durability;
 use super::flags::one_of;
 use super::input::Input;
-use super::output::{Durability, Output};
+use super::output::Output;
 use super::paths::Claims;
 use super::terminal::say;
 use crate::config::words::framing;

@@ -7,8 +7,10 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use flate2::bufread::MultiGzDecoder;
 
+use super::access::Access;
+use super::draft::Durability;
 use super::input::Input;
-use super::output::{Durability, Output};
+use super::output::{Output, Packing};
 use super::paths::Claims;
 use super::{cannot, summary};
 use crate::error::{Error, unreadable};
@@ -50,7 +52,9 @@ pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
     claims.write(target, "the output")?;
     let log =
         File::open(&arguments.log).map_err(|error| cannot(format_args!("read {}", arguments.log.display()), &error))?;
-    let mut output = Output::document(target)?;
+    let mut access = Input::access(std::slice::from_ref(&input));
+    access.add(&Access::of(&log));
+    let mut output = Output::document(target, &access)?;
     let outcome = unpacked(&input).and_then(|source| undo(source, BufReader::new(log), &mut output));
     output.status()?;
     match outcome {
@@ -62,9 +66,8 @@ pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
     }
 }
 
-/// No XML document begins with the first byte of gzip's signature, so that one byte tells them apart.
 fn unpacked(input: &Input) -> Result<Box<dyn Read>, Error> {
     let mut source: BufReader<Box<dyn Read>> = BufReader::new(input.open()?);
-    let is_gzip = source.fill_buf().map_err(unreadable)?.starts_with(&[0x1F]);
+    let is_gzip = Packing::of_content(source.fill_buf().map_err(unreadable)?) == Packing::Gzip;
     Ok(if is_gzip { Box::new(MultiGzDecoder::new(source)) } else { Box::new(source) })
 }

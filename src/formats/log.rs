@@ -196,6 +196,10 @@ impl<W: Write> LogWriter<W> {
         }
     }
 
+    pub(crate) fn writer(&mut self) -> &mut W {
+        &mut self.writer
+    }
+
     /// Hands on all lines but the latest.
     pub(crate) fn flush(&mut self) -> io::Result<()> {
         self.writer.flush()

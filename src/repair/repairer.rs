@@ -100,6 +100,11 @@ impl Repairer {
         self.engine.window().size() + self.input.held()
     }
 
+    /// Whether the document is read in another encoding than it claims.
+    pub(crate) fn is_mislabelled(&self) -> bool {
+        self.input.decoding.is_mislabelled()
+    }
+
     /// The account of what has been released.
     pub fn report(&self) -> &Report {
         self.engine.account().report()

@@ -1,6 +1,10 @@
 //! `-o`, `--in-place`, `--out-dir` and `--log` never cost the user a file.
 
 use std::fs;
+use std::io::Read;
+
+use flate2::Compression;
+use flate2::read::{GzDecoder, GzEncoder};
 
 use crate::support::command::{BROKEN, Folder, VALID};
 
@@ -73,6 +77,83 @@ fn in_place_follows_links_keeps_permissions_and_spares_valid_files() {
     assert_eq!((metadata("broken.xml").mode() & 0o777, metadata("valid.xml").ino()), (0o640, inode));
 }
 
+fn all_of(mut reader: impl Read) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    reader.read_to_end(&mut bytes).unwrap();
+    bytes
+}
+
+#[test]
+fn an_output_under_the_name_of_its_input_is_packed_as_that_is() {
+    let runs = [("--in-place in/a.svgz in/b.gz", "in"), ("--out-dir out in/a.svgz in/b.gz", "out")];
+    let watch = cfg!(unix).then_some(("watch in --out-dir out --once --settle 0", "out"));
+    for (arguments, place) in runs.into_iter().chain(watch) {
+        let folder = Folder::new();
+        folder.write("in/a.svgz", all_of(GzEncoder::new(BROKEN.as_bytes(), Compression::fast())));
+        folder.write("in/b.gz", BROKEN);
+        folder.run(arguments, "").assert(0, "");
+        let packed = fs::File::open(folder.path(place).join("a.svgz")).unwrap();
+        assert_eq!(all_of(GzDecoder::new(packed)), VALID.as_bytes());
+        assert_eq!(folder.read(&format!("{place}/b.gz")), VALID);
+    }
+}
+
+fn utf16(text: &str) -> Vec<u8> {
+    format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect()
+}
+
+#[test]
+fn a_valid_file_in_another_encoding_is_left_alone_and_has_an_empty_log() {
+    let latin = b"<?xml version='1.0' encoding='ISO-8859-1'?><a>M\xfcller</a>";
+    for (content, flags) in [
+        (latin.to_vec(), ""),
+        (latin.to_vec(), "--encoding latin-1"),
+        (latin.repeat(2), "--multi"),
+        (all_of(GzEncoder::new(&latin[..], Compression::fast())), ""),
+        (b"<?xml version='1.0' encoding='US-ASCII'?><a/>".to_vec(), ""),
+        (utf16("<?xml version='1.0' encoding='UTF-16'?><a>ü</a>"), ""),
+        (utf16("<a>ü</a>"), ""),
+    ] {
+        for mode in ["--in-place", "--diff"] {
+            let folder = Folder::new();
+            folder.write("a.xml", &content);
+            folder.write("log", "of an earlier run");
+            assert_eq!(folder.run(&format!("{mode} {flags} --log log a.xml"), "").assert(0, "").stdout, "");
+            assert_eq!((fs::read(folder.path("a.xml")).unwrap(), folder.read("log")), (content.clone(), String::new()));
+        }
+    }
+}
+
+#[test]
+fn in_place_rewrites_a_file_that_is_edited_mapped_or_does_not_name_its_encoding() {
+    let declared = |encoding: &str, rest: &str| format!("<?xml version='1.0' encoding='{encoding}'?>{rest}");
+    for (content, flags, expected) in [
+        (utf16("<a>ü R&D</a>"), "", "<a>ü R&amp;D</a>".to_owned()),
+        (utf16("<a>ü</a>"), "--map map.toml", "<b>ü</b>".to_owned()),
+        (utf16(&declared("UTF-8", "<a>ü</a>")), "", declared("UTF-8", "<a>ü</a>")),
+        (b"<a>M\xfcller</a>".to_vec(), "--encoding latin-1", "<a>Müller</a>".to_owned()),
+    ] {
+        let folder = Folder::new();
+        folder.write("map.toml", "version = 1\n[[rule]]\nelement = 'a'\nrename = 'b'\n");
+        folder.write("a.xml", &content);
+        folder.run(&format!("--in-place {flags} --log log a.xml"), "").assert(0, "");
+        assert_eq!(folder.read("a.xml"), expected);
+        assert_eq!(folder.run("undo --log log a.xml", "").assert(0, "").bytes, content);
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn in_place_does_not_part_hard_links() {
+    let folder = Folder::new();
+    for name in ["broken.xml", "valid.xml"] {
+        fs::hard_link(folder.path(name), folder.path(&format!("other-{name}"))).unwrap();
+    }
+    folder.run("--in-place valid.xml", "").assert(0, "");
+    folder.run("--in-place --log log broken.xml", "").assert(3, "2 hard links");
+    assert!(folder.read("broken.xml") == BROKEN && !folder.path("log").exists());
+}
+
 /// A limit on the size of files makes writes fail as a full disk does.
 #[cfg(unix)]
 #[test]
@@ -94,7 +175,6 @@ fn a_full_disk_leaves_the_original_whole_and_nothing_else_behind() {
 #[cfg(unix)]
 #[test]
 fn a_kill_during_in_place_leaves_the_original_whole() {
-    use std::io::Read;
     let (folder, input) = (Folder::new(), format!("<r>{}</r>", "R&D ".repeat(100_000)));
     folder.write("big.xml", &input);
     let mut command = folder.command("--in-place --window 1K --log /dev/stdout big.xml");

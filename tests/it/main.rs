@@ -8,6 +8,7 @@ mod checkpoint;
 mod cli;
 mod config;
 mod conversions;
+mod diffs;
 mod distance;
 mod envelopes;
 mod evidence;
@@ -29,6 +30,8 @@ mod properties;
 mod rates;
 mod readings;
 mod relaxng;
+#[cfg(target_os = "linux")]
+mod rights;
 #[cfg(unix)]
 mod serve;
 #[cfg(unix)]

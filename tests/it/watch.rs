@@ -197,7 +197,7 @@ fn a_full_disk_stops_it_and_nothing_is_lost() {
     };
     // No room for the journal, for the result, for the log, and in the quarantine file.
     for (blocks, input, flags, cause) in [
-        (0, list("a", 1), "", "state.next"),
+        (0, list("a", 1), "", "state.json"),
         (8, list("a", 1000), "", "document"),
         (8, list("&", 80), "", "log"),
         (8, list("&", 1), "--max-edits 0 --quarantine held.jsonl", "held.jsonl"),

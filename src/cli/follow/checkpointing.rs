@@ -5,15 +5,16 @@
 
 use std::collections::VecDeque;
 use std::fs::{self, File};
-use std::io::{self, BufReader, Seek, SeekFrom, Write};
+use std::io::{self, BufReader, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use super::tail::Tail;
 use super::{INTERVAL, preamble};
+use crate::cli::access::Access;
 use crate::cli::delivery::Delivery;
 use crate::cli::pump::{BLOCK, Consumer};
-use crate::cli::{cannot, signals};
+use crate::cli::{cannot, draft, signals};
 use crate::edit::Quarantined;
 use crate::error::{Error, unreadable, usage};
 use crate::formats::checkpoint::{Checkpoint, Paths, StreamFile};
@@ -33,6 +34,8 @@ pub(in crate::cli) struct Checkpointing {
     path: PathBuf,
     /// What was last written, or read at the start.
     pub(in crate::cli) saved: Checkpoint,
+    /// What the files that have been read allow.
+    pub(in crate::cli) access: Access,
     tail: Tail,
     /// From the file that holds the mark to the one that is being read.
     files: VecDeque<StreamFile>,
@@ -89,6 +92,7 @@ impl Checkpointing {
         Ok(Self {
             path: path.to_owned(),
             saved,
+            access: tail.access(),
             tail,
             files,
             quarantine,
@@ -165,6 +169,8 @@ impl Checkpointing {
         if !self.tail.wait(pause).map_err(unreadable)? {
             return Ok(0);
         } else if let Some(start) = self.tail.take_start().map_err(unreadable)? {
+            self.access.add(&self.tail.access());
+            delivery.restrict(&self.access);
             repairer.next_file(start, delivery)?;
             if repairer.given() < self.saved.mark.offset {
                 return Err(unreadable(io::Error::other("it is shorter than the checkpoint says")));
@@ -211,12 +217,12 @@ impl Checkpointing {
             .saved
             .encode()
             .map_err(|error| cannot(format_args!("write {}", self.path.display()), &error.into()))?;
-        // A fixed name, so that a kill leaves at most one such file.
-        let mut staged = self.path.clone().into_os_string();
-        staged.push(".new");
-        let written = File::create(&staged).and_then(|mut file| file.write_all(&bytes).and_then(|()| file.sync_data()));
-        let renamed = written.and_then(|()| fs::rename(&staged, &self.path));
-        renamed.map_err(|error| cannot(format_args!("write {}", self.path.display()), &error))
+        let mut temporary = self.path.file_name().unwrap_or_default().to_owned();
+        temporary.push(".new");
+        // It quotes the start of the stream, which an earlier run may have read from a more private file.
+        let mut access = Access::at(&self.path);
+        access.add(&self.access);
+        draft::store(&self.path, &temporary, &bytes, &access)
     }
 }
 

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use super::INTERVAL;
 use super::rotations::{self, HEAD, Rotations, inode};
+use crate::cli::access::Access;
 use crate::cli::terminal::say;
 use crate::formats::checkpoint::Fingerprint;
 use crate::repair::resume::FileStart;
@@ -55,6 +56,11 @@ impl Tail {
 
     pub(super) fn fingerprint(&self) -> Fingerprint {
         rotations::fingerprint(self.inode, &self.head)
+    }
+
+    /// How open a file may be that holds data of the one being read.
+    pub(in crate::cli) fn access(&self) -> Access {
+        Access::of(&self.file)
     }
 
     /// Waits at most `limit`, and says whether there is something to read.

@@ -1,11 +1,11 @@
 //! File operations that replace nothing, and that are on the disk when they return.
 
-use std::fs::{self, File};
-use std::io::{self, Write};
+use std::fs;
+use std::io;
 use std::path::Path;
 
-use crate::cli::cannot;
 use crate::cli::paths::folder_of;
+use crate::cli::{cannot, draft};
 use crate::error::Error;
 
 /// Whether anything has this name, even a link that leads nowhere.
@@ -23,11 +23,6 @@ pub(super) fn create_folder(path: &Path) -> Result<(), Error> {
     }
     fs::create_dir_all(path).map_err(|error| cannot(format_args!("create {}", path.display()), &error))?;
     sync_folder(folder_of(path))
-}
-
-pub(super) fn write(path: &Path, content: &str) -> Result<(), Error> {
-    let written = File::create(path).and_then(|mut file| file.write_all(content.as_bytes()).and(file.sync_all()));
-    written.map_err(|error| cannot(format_args!("write {}", path.display()), &error))
 }
 
 /// Moves a file in one step. Returns false, and does nothing, if the name `to` is taken.
@@ -53,14 +48,8 @@ fn rename_unless_taken(from: &Path, to: &Path) -> io::Result<()> {
     if fs::symlink_metadata(to).is_ok() { Err(io::ErrorKind::AlreadyExists.into()) } else { fs::rename(from, to) }
 }
 
-pub(super) fn sync_folder(path: &Path) -> Result<(), Error> {
-    match File::open(path).and_then(|folder| folder.sync_all()) {
-        // Some file systems cannot sync a folder.
-        Err(error) if !matches!(error.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported) => {
-            Err(cannot(format_args!("sync {}", path.display()), &error))
-        }
-        _ => Ok(()),
-    }
+fn sync_folder(path: &Path) -> Result<(), Error> {
+    draft::sync_folder(path).map_err(|error| cannot(format_args!("sync {}", path.display()), &error))
 }
 
 pub(super) fn list(folder: &Path) -> Result<Vec<fs::DirEntry>, Error> {

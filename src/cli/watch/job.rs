@@ -20,8 +20,9 @@ use super::folders::{Folders, LOG, REASON, numbered};
 use super::journal::{Decision, Journal, Outcome};
 use super::results::{Ending, Repairs, Results};
 use super::{disk, quarantine};
+use crate::cli::access::Access;
 use crate::cli::terminal::say;
-use crate::cli::{cannot, summary};
+use crate::cli::{cannot, draft, summary};
 use crate::edit::report::Report;
 use crate::error::{Error, ErrorKind, usage};
 use crate::formats::JSON_VERSION;
@@ -121,14 +122,12 @@ impl<'a> Jobs<'a> {
         };
         let (outcome, report, failure) = match ending {
             Ending::Interrupted => return Ok(None),
-            Ending::Repaired(report) => {
-                disk::sync_folder(&self.staging)?;
-                (Outcome::Done, report, None)
-            }
+            Ending::Repaired(report) => (Outcome::Done, report, None),
             Ending::Failed(report, error) => {
                 let file = name.to_string_lossy();
                 let reason = json!({ "version": JSON_VERSION, "file": file, "error": summary::error_json(&error) });
-                disk::write(&self.journal.reason(), &format!("{reason}\n"))?;
+                let (reason, access) = (format!("{reason}\n"), Access::at(&claimed));
+                draft::store(&self.journal.reason(), "reason.next".as_ref(), reason.as_bytes(), &access)?;
                 (Outcome::Failed, report, Some(error))
             }
         };
@@ -162,7 +161,7 @@ impl<'a> Jobs<'a> {
             Outcome::Done => {
                 let results = Results::of(&self.staging, name);
                 self.place(&first, out, name, LOG, &mut decision)?;
-                self.append_items(&results.items, decision.quarantine_length)?;
+                self.append_items(name, &results.items, decision.quarantine_length)?;
                 self.place(&results.document, out, name, "", &mut decision)?;
                 done
             }
@@ -193,13 +192,13 @@ impl<'a> Jobs<'a> {
         Ok(())
     }
 
-    fn append_items(&self, items: &Path, start: u64) -> Result<(), Error> {
+    fn append_items(&self, name: &OsStr, items: &Path, start: u64) -> Result<(), Error> {
         if !disk::exists(items)? {
             return Ok(());
         }
         let target =
             self.quarantine.ok_or_else(|| usage("the last run quarantined items, so give --quarantine again"))?;
-        quarantine::append_missing(items, target, start)
+        quarantine::append_missing(items, target, start, &Access::at(&self.journal.claimed().join(name)))
             .map_err(|error| cannot(format_args!("write the quarantine file {}", target.display()), &error))
     }
 }

@@ -9,7 +9,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::disk;
-use crate::cli::cannot;
+use crate::cli::access::Access;
+use crate::cli::{cannot, draft};
 use crate::error::{Error, usage};
 
 const VERSION: u64 = 1;
@@ -95,10 +96,8 @@ impl Journal {
 
     pub(super) fn record(&mut self, decision: Option<Decision>) -> Result<(), Error> {
         (self.state.decision, self.is_saved) = (decision, false);
-        let (next, path) = (self.folder.join("state.next"), self.folder.join("state.json"));
-        disk::write(&next, &format!("{}\n", json!(self.state)))?;
-        fs::rename(next, &path).map_err(|error| cannot(format_args!("write {}", path.display()), &error))?;
-        disk::sync_folder(&self.folder)?;
+        let state = format!("{}\n", json!(self.state));
+        draft::store(&self.folder.join("state.json"), "state.next".as_ref(), state.as_bytes(), &Access::default())?;
         self.is_saved = true;
         Ok(())
     }

@@ -5,10 +5,14 @@ use std::io::{self, BufRead, BufReader, Seek, SeekFrom, Write};
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
+use crate::cli::access::Access;
+use crate::cli::output::options_for;
+
 /// Appends those lines of `items` that `target` does not have, in their order, after its first `start` bytes.
-pub(super) fn append_missing(items: &Path, target: &Path, start: u64) -> io::Result<()> {
+pub(super) fn append_missing(items: &Path, target: &Path, start: u64, access: &Access) -> io::Result<()> {
     let mut items = BufReader::new(File::open(items)?).split(b'\n');
-    let mut file = File::options().read(true).append(true).create(true).open(target)?;
+    let mut file = options_for(target, access).read(true).append(true).create(true).open(target)?;
+    access.narrow(&file)?;
     // Other runs may share the file. Where there are no locks, append mode still keeps whole lines apart.
     let _ = file.lock();
     file.seek(SeekFrom::Start(start))?;
@@ -45,7 +49,7 @@ mod tests {
         fs::write(&items, lines).unwrap();
         for cut in 0..=lines.len() {
             fs::write(&target, format!("{{a}}\n{{other}}\n{}", &lines[..cut])).unwrap();
-            super::append_missing(&items, &target, 4).unwrap();
+            super::append_missing(&items, &target, 4, &super::Access::default()).unwrap();
             let text = fs::read_to_string(&target).unwrap();
             let whole: Vec<&str> = text.lines().filter(|line| line.ends_with('}')).collect();
             assert_eq!(whole, ["{a}", "{other}", "{a}", "{b}", "{b}"], "cut at {cut}");

@@ -5,8 +5,10 @@ use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use crate::cli::access::Access;
+use crate::cli::draft::Durability;
 use crate::cli::input::Input;
-use crate::cli::output::{Durability, Output, Replace};
+use crate::cli::output::{Output, Replace, options_for};
 use crate::cli::pump::{Consumer, Source, pump};
 use crate::cli::{cannot, signals};
 use crate::config::Policy;
@@ -29,6 +31,7 @@ pub(super) struct Results {
 
 impl Results {
     pub(super) fn of(staging: &Path, name: &OsStr) -> Self {
+        // A later run looks for these names. They do not decide whether the document is compressed.
         let document = if name.as_encoded_bytes().ends_with(b".gz") { "document.gz" } else { "document" };
         Self { document: staging.join(document), log: staging.join("log"), items: staging.join("items") }
     }
@@ -60,12 +63,14 @@ impl<'a> Repairs<'a> {
     pub(super) fn write(&mut self, claimed: &Path, arrived: &Path, results: &Results) -> Result<Ending, Error> {
         let input = Input::named(arrived);
         let mut repairer = input.next_repairer(self.used.take(), self.policy, &self.schema, &self.options)?;
-        let mut document = Output::document(Some(&results.document))?;
-        let mut log = Output::file(&results.log, Replace::OnCommit)?;
+        let access = Access::at(claimed);
+        let mut document = Output::packed(Some(&results.document), Input::named(claimed).packing(), &access)?;
+        let mut log = Output::file(&results.log, Replace::OnCommit, &access)?;
         let mut writers = Writers {
             document: &mut document,
             log: LogWriter::new(&mut log),
             items: &results.items,
+            access: &access,
             source: input.name(),
             lost_item: None,
         };
@@ -97,6 +102,7 @@ struct Writers<'a> {
     document: &'a mut Output,
     log: LogWriter<&'a mut Output>,
     items: &'a Path,
+    access: &'a Access,
     source: String,
     lost_item: Option<io::Error>,
 }
@@ -114,7 +120,8 @@ impl Sink for Writers<'_> {
 
     fn quarantine(&mut self, item: &Quarantined) {
         if self.lost_item.is_none() {
-            self.lost_item = QuarantineFile::open(self.items).and_then(|file| file.append(&self.source, item)).err();
+            let created = options_for(self.items, self.access).append(true).create(true).open(self.items);
+            self.lost_item = created.and_then(|_| QuarantineFile::open(self.items)?.append(&self.source, item)).err();
         }
     }
 }

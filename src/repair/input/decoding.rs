@@ -92,6 +92,10 @@ impl Decoding {
         self.decoder.known_charset()
     }
 
+    pub(crate) fn is_mislabelled(&self) -> bool {
+        self.told.of_overruled_label
+    }
+
     /// Hands on all that the decoder holds. With `More::None`, the next input has an encoding of its own.
     pub(crate) fn end_file(&mut self, more: More, engine: &mut Engine) {
         if more == More::MayCome {
