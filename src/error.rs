@@ -4,11 +4,13 @@ use std::{fmt, io};
 
 use crate::xml::position::Position;
 
+const JOINT: &str = "; ";
+
 /// Why a run stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// No careful repair makes the document valid.
+    /// No repair that the options allow makes the document valid.
     Unrepairable,
     /// The repair needs more edits or loses more data than the options allow.
     OverBudget,
@@ -41,12 +43,28 @@ pub struct Error(Box<Details>);
 struct Details {
     kind: ErrorKind,
     message: String,
+    /// The offset in the message of each [`JOINT`] that stands between two of its lines.
+    joints: Vec<usize>,
     position: Option<Position>,
 }
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self(Box::new(Details { kind, message: message.into(), position: None }))
+        Self(Box::new(Details { kind, message: message.into(), joints: Vec::new(), position: None }))
+    }
+
+    /// Adds a part to the message, which a terminal shows on a line of its own.
+    pub(crate) fn and(mut self, line: impl fmt::Display) -> Self {
+        self.0.joints.push(self.0.message.len());
+        self.0.message = format!("{}{JOINT}{line}", self.0.message);
+        self
+    }
+
+    /// The message in its parts.
+    pub(crate) fn lines(&self) -> impl Iterator<Item = &str> {
+        let Details { message, joints, .. } = &*self.0;
+        let starts = [0].into_iter().chain(joints.iter().map(|joint| joint + JOINT.len()));
+        starts.zip(joints.iter().copied().chain([message.len()])).map(|(start, end)| &message[start..end])
     }
 
     pub(crate) fn at(mut self, position: Position) -> Self {
@@ -59,7 +77,8 @@ impl Error {
         self.0.kind
     }
 
-    /// The cause in words, without the place. It may quote the document.
+    /// The cause in words, without the place. For a refusal, what a repair would do and the flag that permits it
+    /// follow. It may quote the document.
     pub fn message(&self) -> &str {
         &self.0.message
     }

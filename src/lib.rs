@@ -38,6 +38,7 @@ mod serve;
 mod sort;
 mod xml;
 
+pub use crate::edit::allow::Allow;
 pub use crate::edit::report::Report;
 pub use crate::edit::tally::{Dropped, Grades, Tally};
 pub use crate::edit::{Edit, EditKind, Grade, Quarantined, Sink, Splice};

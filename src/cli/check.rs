@@ -208,8 +208,8 @@ impl<'a> Listing<'a> {
         if self.flags.json {
             self.put_json(&json!({
                 "kind": "unrepairable",
-            "grade": null,
-            "rival": null,
+                "grade": null,
+                "rival": null,
                 "offset": error.position().map(|position| position.offset),
                 "line": error.position().map(|position| position.line),
                 "column": error.position().map(|position| position.column),
@@ -217,6 +217,7 @@ impl<'a> Listing<'a> {
                 "fault": error.message(),
                 "mend": null,
                 "hint": null,
+                "needs": null,
             }));
         } else if !self.flags.quiet {
             self.put_diagnostic(diagnostic::of_error(&self.file, error));

@@ -33,11 +33,15 @@ pub(super) fn of_edit(file: &str, edit: &Edit) -> Group<'static> {
         group = group.element(snippet.annotation(AnnotationKind::Primary.span(span).label(label)));
     }
     let rival = edit.rival.iter().map(|rival| Level::NOTE.message(sanitise(&format!("that is a guess: {rival}"))));
-    group.element(Level::HELP.message(sanitise(&edit.mend))).elements(rival)
+    let restriction = edit.restriction.iter().map(|it| Level::NOTE.message(sanitise(&it.to_string())));
+    let hint = edit.hint.iter().map(|hint| Level::NOTE.message(sanitise(hint)));
+    group.element(Level::HELP.message(sanitise(&edit.mend))).elements(rival.chain(restriction).chain(hint))
 }
 
 pub(super) fn of_error(file: &str, error: &Error) -> Group<'static> {
-    headline(file, error.message(), error.position())
+    let mut lines = error.lines();
+    headline(file, lines.next().unwrap_or_default(), error.position())
+        .elements(lines.map(|line| Level::NOTE.message(sanitise(line))))
 }
 
 /// The place is given apart from the snippet, whose own column would be wrong in a shortened line.
@@ -83,6 +87,7 @@ mod tests {
             action: crate::edit::mend::Mend::Write("&amp;".into()),
             charset: None,
             excerpt: Some(Excerpt { line: "\x1bR&D".into(), span: 2..3 }),
+            restriction: None,
             price: 1,
         };
         let text = render(&Renderer::plain(), of_edit("f.xml", &edit));

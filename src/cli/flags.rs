@@ -13,6 +13,7 @@ use crate::config::words::{
 };
 use crate::config::{Config, Policy};
 use crate::edit::EditKind;
+use crate::edit::allow::Allow;
 use crate::error::Error;
 use crate::policy::limits::Limit;
 use crate::policy::options::{Costs, Framing, Missing, Release};
@@ -78,6 +79,8 @@ impl PolicyFlags {
             missing: budget.missing,
             max_edits: budget.max_edits,
             max_loss: budget.max_loss,
+            allow: edits.allow.iter().fold(Allow::NONE, |all, &more| all | more),
+            discard: edits.discard,
             strict: budget.strict,
             deny: budget.deny.clone(),
             keep: budget.keep.clone(),
@@ -153,7 +156,7 @@ struct FeedFlags {
     #[arg(long, value_name = "BYTE", value_parser = one_of(["newline", "nul"], framing))]
     framing: Option<Framing>,
 
-    /// Append each record (with --multi, each document) that is over budget or beyond repair to this file, and go on
+    /// Append each record (with --multi, each document) that would be refused to this file, and go on
     ///
     /// `xmlrepair requeue` turns the file into input for another run.
     #[arg(long, value_name = "FILE")]
@@ -191,6 +194,19 @@ struct DocumentFlags {
 #[derive(Args)]
 #[command(next_help_heading = "Edits")]
 struct EditFlags {
+    /// Permit more than the safe edits: guess, loss, or guess,loss (repeatable)
+    ///
+    /// By default a repair makes sure edits, sets aside in a comment what the schema has no place for, and fills in a
+    /// blank for what is absent. `guess` lets it choose between readings that come close. `loss` lets it leave out
+    /// sound data along with a fault, close a document that was cut short, edit signed content and remove an
+    /// envelope. --strict, --deny and --keep outrank this.
+    #[arg(long, value_name = "WHAT,...", value_parser = value_parser!(Allow))]
+    allow: Vec<Allow>,
+
+    /// Delete what is dropped, and write no <!--xmlrepair: ... --> comment that keeps it
+    #[arg(long)]
+    discard: bool,
+
     /// Which edits are preferred: careful, unit, or rename=N,insert=N,delete=N [default: careful]
     ///
     /// `careful` puts meaning before edit count: edits that lose nothing come first, renames need evidence, and drops
@@ -238,10 +254,10 @@ struct EditFlags {
 #[derive(Args)]
 #[command(next_help_heading = "Limits")]
 struct BudgetFlags {
-    /// What to do where a required value is absent and has no --default [default: drop]
+    /// What to do where a required value is absent and has no --default
     ///
     /// `drop` drops the smallest enclosing element that may be absent, `placeholder` writes a neutral value, and
-    /// `fail` exits with 1.
+    /// `fail` exits with 1. Without this flag, the element is dropped only under --allow loss.
     #[arg(long, value_name = "WHAT", value_parser = one_of(["drop", "placeholder", "fail"], missing))]
     missing: Option<Missing>,
 
@@ -251,12 +267,12 @@ struct BudgetFlags {
 
     /// Exit with 1 if more than this share of the text and attribute values is dropped [default: 50]
     ///
-    /// 0 forbids every loss: an empty element, a truncated input and a broken signature too. Unless --costs is
-    /// careful, there is no limit by default.
+    /// 0 forbids every loss: an empty element, a truncated input and a broken signature too. Any other value implies
+    /// --allow loss. Unless --costs is careful, there is no limit by default.
     #[arg(long, value_name = "PERCENT", value_parser = percentage)]
     max_loss: Option<f64>,
 
-    /// Allow only sure edits: no guess and no loss
+    /// Allow only sure edits: nothing is set aside, and no blank is filled in
     ///
     /// The repair is the best one that --strict, --deny and --keep allow. If there is none, that is exit 1, or with
     /// --quarantine the record is taken out.

@@ -2,7 +2,6 @@
 
 use crate::edit::{Edit, EditKind};
 use crate::policy::options::Options;
-use crate::repair::Repairer;
 use crate::xml::charset::Charset;
 
 /// What the edits of one input show.
@@ -31,13 +30,8 @@ impl Need {
 
     /// Whether the output is to take the place of the input. Transcoding is a repair only if the input does not say
     /// truly what its encoding is.
-    pub(super) fn is_real(&self, repairer: &Repairer, options: &Options) -> bool {
-        let is_mislabelled = match &options.encoding {
-            Some(given) => Charset::from_label(given) != self.declared,
-            // Of a run of documents, only a note tells that one of them was.
-            None if options.multi.is_some() => !repairer.report().notes.is_empty(),
-            None => repairer.is_mislabelled(),
-        };
+    pub(super) fn is_real(&self, options: &Options) -> bool {
+        let is_mislabelled = options.encoding.as_ref().is_some_and(|given| Charset::from_label(given) != self.declared);
         self.is_changed || (self.is_transcoded && is_mislabelled)
     }
 }

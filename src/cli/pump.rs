@@ -216,5 +216,5 @@ pub(super) fn pump(
     }
     feed.catch_up(consumer)?;
     consumer.before_end();
-    feed.repairer().finish(consumer)
+    if signals::received() && !is_stored { feed.repairer().stop(consumer) } else { feed.repairer().finish(consumer) }
 }

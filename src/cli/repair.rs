@@ -45,7 +45,7 @@ Examples:
 
 Exit codes:
   0  the output is valid, repaired or not
-  1  a document is beyond repair, over --max-edits or --max-loss, or needs an edit that is forbidden
+  1  a document is beyond repair, over --max-edits or --max-loss, or needs an edit that is not allowed
   2  bad usage or a bad schema
   3  an I/O failure or a limit";
 
@@ -283,7 +283,7 @@ impl Run<'_> {
             summary::tell_notes(name, report);
             summary::tell_failure(name, error);
         } else if !messages.quiet {
-            summary::tell(name, report, messages.verbose);
+            summary::tell(name, report, &self.options, messages.verbose);
             self.quarantine.iter().for_each(|quarantine| summary::tell_quarantine(name, report, quarantine.path));
         }
     }
@@ -368,7 +368,7 @@ impl Run<'_> {
         };
         let outcome = delivery.quarantine_failure().cloned().map_or(outcome, Err);
         let Delivery { log: writer, differ, end, need, .. } = delivery;
-        let is_left_alone = (flags.in_place || flags.diff) && !need.is_real(repairer, &self.options);
+        let is_left_alone = (flags.in_place || flags.diff) && !need.is_real(&self.options);
         let is_complete = output.drain() && outcome.is_ok();
         // The log's own `status` has the cause of a failure here.
         let _ = writer.map(if is_complete && !is_left_alone { LogWriter::finish } else { LogWriter::abandon });

@@ -13,13 +13,17 @@ use crate::edit::tally::{Dropped, Tally};
 use crate::edit::wording::counted;
 use crate::edit::{Edit, EditKind, Grade};
 use crate::error::Error;
+use crate::policy::options::Options;
 
 /// Says nothing about a document that needed nothing, unless `verbose`.
-pub(super) fn tell(file: &str, report: &Report, verbose: bool) {
+pub(super) fn tell(file: &str, report: &Report, options: &Options, verbose: bool) {
     if report.edits + report.mapped > 0 || verbose {
+        // Junk around the root gets no comment.
+        let has_junk = report.tallies.iter().any(|tally| tally.kind == EditKind::Junk && tally.grades.loss > 0);
+        let fate = if options.sets_aside() && !has_junk { "set aside in comments" } else { "dropped" };
         let loss = match report.dropped {
             0 => String::new(),
-            dropped => format!(", {} of {} dropped", dropped, counted(report.data.max(dropped), "data byte")),
+            dropped => format!(", {} of {} {fate}", dropped, counted(report.data.max(dropped), "data byte")),
         };
         let mapped = match (report.mapped, report.map_dropped) {
             (0, _) => String::new(),
@@ -127,7 +131,8 @@ pub(super) fn edit_line(file: &str, edit: &Edit) -> String {
 
 pub(super) fn tell_failure(file: &str, error: &Error) {
     let place = error.position().map_or(String::new(), |at| format!(":{}:{}", at.line, at.column));
-    say(&format!("xmlrepair: error: {file}{place}: {}", error.message()));
+    let mut lead = format!("xmlrepair: error: {file}{place}: ");
+    error.lines().for_each(|line| say(&(std::mem::replace(&mut lead, "  ".to_owned()) + line)));
 }
 
 pub(super) fn tell_json(file: &str, report: &Report, failure: Option<&Error>) {

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use crate::edit::EditKind;
+use crate::edit::allow::Allow;
 use crate::error::{Error, usage};
 use crate::formats::plan::{Conversion, Settings};
 use crate::policy::limits::Limit;
@@ -49,6 +50,9 @@ pub(crate) struct Policy {
     pub(crate) max_edits: Option<u64>,
     #[serde(deserialize_with = "words::percentage_key")]
     pub(crate) max_loss: Option<f64>,
+    #[serde(deserialize_with = "words::allow_key")]
+    pub(crate) allow: Allow,
+    pub(crate) discard: bool,
     pub(crate) strict: bool,
     #[serde(deserialize_with = "words::deny_key")]
     pub(crate) deny: Vec<EditKind>,
@@ -79,7 +83,7 @@ impl Policy {
     /// Reads the schemas, of which it returns the first. A plan file's settings apply where the policy is silent.
     pub(crate) fn load(&self) -> Result<(Schema, Options), Error> {
         self.verify()?;
-        let mut options = self.apply(Options::default())?;
+        let mut options = self.apply(Options { offers_quarantine: true, ..Options::default() })?;
         match &self.schema[..] {
             [] if self.doctype => Ok((Schema::doctype(&self.catalog)?, options)),
             [] => Ok((Schema::any_with(&self.catalog)?, options)),
@@ -101,6 +105,8 @@ impl Policy {
             root: self.root.clone().or(base.root),
             max_edits: self.max_edits.or(base.max_edits),
             max_loss: self.max_loss.or(base.max_loss),
+            allow: self.allow | base.allow,
+            discard: self.discard || base.discard,
             strict: self.strict || base.strict,
             deny: [base.deny, self.deny.clone()].concat(),
             keep: [base.keep, self.keep.clone()].concat(),
@@ -191,6 +197,8 @@ impl Policy {
             decimal: self.decimal.or(base.decimal),
             max_edits: self.max_edits.or(base.max_edits),
             max_loss: self.max_loss.or(base.max_loss),
+            allow: self.allow | base.allow,
+            discard: self.discard || base.discard,
             strict: self.strict || base.strict,
             deny: [base.deny, self.deny].concat(),
             keep: [base.keep, self.keep].concat(),

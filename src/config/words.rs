@@ -9,6 +9,7 @@ use serde::{Deserialize, Deserializer};
 use toml::Value;
 
 use crate::edit::EditKind;
+use crate::edit::allow::Allow;
 use crate::policy::limits::Limit;
 use crate::policy::options::{Costs, Framing, Missing, Release};
 use crate::schema::value::{DateOrder, DecimalMark};
@@ -44,13 +45,16 @@ fn table<'de, D: Deserializer<'de>>(
     BTreeMap::<String, String>::deserialize(source)?.into_iter().map(entry).collect()
 }
 
+fn one_or_many<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<Value>, D::Error> {
+    Ok(match Value::deserialize(source)? {
+        Value::Array(many) => many,
+        one => vec![one],
+    })
+}
+
 /// One path, or a list of them.
 pub(super) fn paths_key<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<PathBuf>, D::Error> {
-    let paths = match Value::deserialize(source)? {
-        Value::Array(paths) => paths,
-        one => vec![one],
-    };
-    paths
+    one_or_many(source)?
         .into_iter()
         .map(|path| path.try_into().map_err(|error: toml::de::Error| D::Error::custom(error.message())))
         .collect()
@@ -81,6 +85,13 @@ pub(super) fn limit_key<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<(Lim
 
 fn list<'de, D: Deserializer<'de>, T>(source: D, parse: fn(&str) -> Result<T, String>) -> Result<Vec<T>, D::Error> {
     Vec::<String>::deserialize(source)?.iter().map(|word| parse(word).map_err(D::Error::custom)).collect()
+}
+
+/// As for the flag, or as a list.
+pub(super) fn allow_key<'de, D: Deserializer<'de>>(source: D) -> Result<Allow, D::Error> {
+    one_or_many(source)?.into_iter().try_fold(Allow::NONE, |all, word| {
+        Ok(all | spelling(word).map_err(D::Error::custom)?.parse().map_err(D::Error::custom)?)
+    })
 }
 
 pub(super) fn deny_key<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<EditKind>, D::Error> {

@@ -72,6 +72,8 @@ pub(crate) enum Objection {
     Unbound,
     /// A declaration binds what Namespaces in XML reserves.
     BadBinding,
+    /// The namespace that it declares is no URI reference.
+    NoUri,
     /// A declaration names another namespace than this one of the schema's.
     Namespace(Name),
     Absent,
@@ -99,8 +101,10 @@ pub(crate) enum Fault {
     // Encodings and the prolog.
     InputEncoding(Charset),
     OutputIsUtf8,
-    /// The document is not in the encoding that it claims. With the decoder's account.
-    EncodingOverruled(String),
+    Mislabelled {
+        label: Option<String>,
+        read_as: Charset,
+    },
     ByteOrderMark,
     MalformedDeclaration,
     MisplacedDeclaration,
@@ -138,6 +142,7 @@ pub(crate) enum Fault {
 
     // Input that is cut.
     StartsInsideRecord,
+    StopsInsideRecord,
     EndsInside(Name),
     EndsInsideMarkup,
     EndsInsideCData,
@@ -244,6 +249,7 @@ pub(crate) enum Fault {
     InsertedElementEnds,
     UnwrappedElementEnds,
     DroppedElementGoesOn,
+    Dropped,
 
     // Why something goes into quarantine.
     BeyondRepair(Box<Fault>),
@@ -259,7 +265,7 @@ pub(crate) enum Fault {
         limit: f64,
         largest: Box<Fault>,
     },
-    DocumentRefused(crate::error::Error),
+    Refused(crate::error::Error),
 }
 
 impl Fault {
@@ -284,6 +290,16 @@ impl Fault {
                 _ => Snippet::of(value),
             },
             objection: objection.clone(),
+        }
+    }
+
+    /// Whether the input has ended too early.
+    pub(crate) fn is_cut(&self) -> bool {
+        use Fault::*;
+        match self {
+            FollowsFrom(cause) => cause.is_cut(),
+            EndsInside(_) | EndsInsideMarkup | EndsInsideCData | EndsInsideText | EndsInsideTextOf(_) => true,
+            other => matches!(other, EndsBefore { .. }),
         }
     }
 }

@@ -3,8 +3,9 @@
 use std::borrow::Cow;
 
 use super::EditKind;
-
+use super::allow::Allow;
 use super::fault::{Name, Side, Snippet};
+use crate::xml::charset::Charset;
 use crate::xml::scan::{Damage, Doubt};
 
 /// Source text that an edit writes.
@@ -20,7 +21,7 @@ pub(crate) enum Mend {
     Write(Markup),
     Insert(Markup),
     WriteUtf8,
-    Transcode,
+    ReadAs(Charset),
 
     // On tags.
     InsertEndTag(Name),
@@ -82,6 +83,8 @@ pub(crate) enum Mend {
     /// Drops more of an element whose start has been dropped.
     DropMore,
     DropRestOfRecord,
+    /// Writes the comment for what an earlier edit has dropped.
+    SetAside,
 
     // On attributes.
     AddAttribute {
@@ -112,32 +115,60 @@ pub(crate) enum Mend {
 /// The setting that would have led to another mend.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Hint {
-    /// A value for this element or `@attribute` would keep its owner.
-    SupplyValue(String),
+    /// A value would keep its owner: the user's for this element or `@attribute`, or a placeholder. One is present.
+    SupplyValue {
+        key: Option<Name>,
+        placeholder: bool,
+    },
     /// The value has two readings. With the type's advice on stating the convention.
     StateConvention(&'static str),
     DefaultText(Name),
     DefaultAttribute(Name),
     RenameElement(Name),
     RenameAttribute(Name),
-    ForbidLoss,
+    /// The element has a value that a required one of another name could have. With the old and the new name.
+    RenameTo(Box<[Name; 2]>),
+    /// An element of this name could hold what has no place.
+    Wrap(Name),
     UnwrapElement(Name),
     ChooseWrapper,
+    GiveEncoding,
     /// Nothing in the document shows where a lost tag stood.
     GiveSchema,
     /// This setting forbids the edit that would mend it.
     Forbidden(Restriction),
 }
 
-/// A setting that forbids some edits.
+impl Hint {
+    /// `None` where neither setting would help.
+    pub(crate) fn supply_value(key: Option<Name>, placeholder: bool) -> Option<Self> {
+        (key.is_some() || placeholder).then_some(Self::SupplyValue { key, placeholder })
+    }
+
+    /// What is left of it beside the flags that can be tried out.
+    pub(crate) fn beside_trial(&self) -> Option<Self> {
+        match self {
+            Self::SupplyValue { key, .. } => Self::supply_value(key.clone(), false),
+            Self::Wrap(_) | Self::RenameTo(_) => None,
+            other => Some(other.clone()),
+        }
+    }
+}
+
+/// Why an edit is not made: a setting that forbids it, or one that it needs.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Restriction {
+    NotAllowed(Allow),
+    /// Only with this flag is there any repair.
+    WithoutFlag(Box<str>),
     Strict,
     Deny(EditKind),
     /// With the name of the element or `@attribute`.
-    Keep(String),
+    Keep(Name),
     NoLoss,
     MissingIsFail,
+    /// What is a fault in XML 1.0 may be none in 1.1.
+    Xml11,
     /// No setting allows an output that rests on this.
     Damage(Damage),
 }
@@ -167,6 +198,8 @@ pub(crate) enum Rival {
     RepeatedChild(Name),
     /// The value that is filled in may not be the producer's.
     OtherValue,
+    /// What is set aside beside a blank may be its value.
+    ValueBeside,
     /// The element may have a type that the schema does not have.
     OtherType,
     /// The element may have ended before or after another child.

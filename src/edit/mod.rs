@@ -1,5 +1,6 @@
 //! Edits as the caller sees them.
 
+pub(crate) mod allow;
 pub(crate) mod fault;
 pub(crate) mod mend;
 pub(crate) mod refusal;
@@ -13,7 +14,7 @@ use std::str::FromStr;
 use serde_json::{Value, json};
 
 use self::fault::Fault;
-use self::mend::Mend;
+use self::mend::{Mend, Restriction};
 use crate::error::{Error, ErrorKind};
 use crate::xml::charset::Charset;
 use crate::xml::position::Position;
@@ -76,9 +77,9 @@ pub enum EditKind {
 pub enum Grade {
     /// There is one reading, and nothing is lost.
     Sure,
-    /// A rival that says something else came close, or the evidence is weak, or a blank is filled in.
+    /// A rival that says something else came close, or the evidence is weak.
     Guess,
-    /// Something is left out, if only an empty element, or a signature no longer holds.
+    /// Something is left out, if only an empty element, or a blank is filled in, or a signature no longer holds.
     Loss,
 }
 
@@ -255,12 +256,19 @@ pub struct Edit {
     pub(crate) price: u64,
     /// Present when checking.
     pub(crate) excerpt: Option<Excerpt>,
+    /// When checking: why a repair with the same options would not make it.
+    pub(crate) restriction: Option<Restriction>,
 }
 
 impl Edit {
     /// Whether this counts towards the number of edits.
     pub fn counts(&self) -> bool {
         !self.continues && self.kind.counts()
+    }
+
+    /// For a fault that a check has found: the flag without which a repair refuses this edit, such as `--allow loss`.
+    pub fn needs(&self) -> Option<String> {
+        self.restriction.as_ref()?.flag()
     }
 
     /// Takes over all but the position and the splices of `other`, into the buffers that this one has.
@@ -292,6 +300,7 @@ impl Edit {
             "fault": self.fault,
             "mend": self.mend,
             "hint": self.hint,
+            "needs": self.needs(),
         })
     }
 }

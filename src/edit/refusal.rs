@@ -1,7 +1,8 @@
 //! Why a document is refused, and what is noted without an edit, as data. [`super::wording`] has the words.
 
+use super::allow::Allow;
 use super::fault::{Fault, Name, Snippet};
-use super::mend::{Hint, Restriction};
+use super::mend::{Hint, Mend, Restriction, Rival};
 use crate::error::{Error, ErrorKind};
 
 /// Why a run stops at a document, other than for one of the [`Limits`](crate::Limits).
@@ -50,11 +51,7 @@ pub(crate) enum Refusal {
         hint: Option<Hint>,
         is_past_window: bool,
     },
-    /// The only repair needs an edit that a setting forbids.
-    Forbidden {
-        restriction: Restriction,
-        fault: Fault,
-    },
+    Forbidden(Box<Forbidden>),
     /// What is still held allows only a repair that may be worse than the one that the whole element would.
     PastWindow(Fault),
     DanglingReference {
@@ -74,20 +71,41 @@ pub(crate) enum Refusal {
         share: f64,
         limit: f64,
         largest: String,
+        /// The user has not set the limit.
+        is_default: bool,
+        /// What the repair needs besides.
+        needs: Option<Allow>,
     },
+    /// A signature covers edits that have been handed on.
+    SignedTooLate(Restriction),
+    /// With the label.
+    UnreadableEncoding(String),
+}
+
+/// An edit that the repair needs, and that the options do not permit.
+#[derive(Clone, Debug)]
+pub(crate) struct Forbidden {
+    pub(crate) fault: Fault,
+    pub(crate) mend: Mend,
+    pub(crate) rival: Option<Rival>,
+    pub(crate) restriction: Restriction,
+    pub(crate) hint: Option<Hint>,
+    /// What `--quarantine` would take out for it: a record or the document.
+    pub(crate) quarantines: Option<&'static str>,
 }
 
 impl From<Refusal> for Error {
     fn from(refusal: Refusal) -> Self {
-        let kind = match refusal {
+        let kind = match &refusal {
             Refusal::DtdLimit(_) | Refusal::TooManyFaultsInToken(_) => ErrorKind::Limit,
             Refusal::DtdUnreadable(_) => ErrorKind::Io,
+            Refusal::Forbidden(edit) if edit.restriction == Restriction::NoLoss => ErrorKind::OverBudget,
             Refusal::TooManyEdits { .. }
-            | Refusal::Forbidden { restriction: Restriction::NoLoss, .. }
-            | Refusal::TooMuchLoss { .. } => ErrorKind::OverBudget,
+            | Refusal::TooMuchLoss { .. }
+            | Refusal::SignedTooLate(Restriction::NoLoss) => ErrorKind::OverBudget,
             _ => ErrorKind::Unrepairable,
         };
-        Self::new(kind, refusal.to_string())
+        refusal.advice().into_iter().fold(Self::new(kind, refusal.to_string()), Self::and)
     }
 }
 
@@ -102,8 +120,6 @@ pub(crate) enum Found {
 /// What the user should know although no edit came of it.
 #[derive(Clone, Debug)]
 pub(crate) enum Note {
-    /// With the decoder's account.
-    EncodingOverruled(String),
     DoctypeNamesOtherDtd {
         system: String,
         schema_file: String,
@@ -117,4 +133,9 @@ pub(crate) enum Note {
     GzipCutShort,
     NoPayload,
     SignatureBroken,
+    /// A check has found more loss than a repair would accept. Both are percentages.
+    TooMuchLoss {
+        share: f64,
+        limit: f64,
+    },
 }

@@ -4,7 +4,7 @@ use std::fmt::{Display, Formatter, Result};
 
 use super::fault::{Expected, Fault, Name, Objection, Side, Snippet};
 use super::mend::{Hint, Mend, Restriction, Rival};
-use super::refusal::{Found, Note, Refusal};
+use super::refusal::{Forbidden, Found, Note, Refusal};
 use crate::schema::value::list_of;
 use crate::xml::{namespaces, scan};
 
@@ -60,6 +60,7 @@ fn token_fault(fault: scan::Fault) -> &'static str {
         scan::Fault::IllegalCharacter => "XML cannot hold this character",
         scan::Fault::NulRun => "a run of NUL bytes stands here",
         scan::Fault::StrayByte => "a byte is not UTF-8, and is read as windows-1252",
+        scan::Fault::WindowsByte => "a byte is no character of ISO 8859, and is read as windows-1252",
         scan::Fault::Undecodable => "the bytes stand for no character",
         scan::Fault::Name => "XML or its namespaces do not allow this name",
         scan::Fault::AttributeSyntax => "the attribute is malformed; expected name=\"value\"",
@@ -80,6 +81,7 @@ fn token_rival(doubt: scan::Doubt) -> &'static str {
         scan::Doubt::Markup => "it may be what is left of markup",
         scan::Doubt::SectionEnd => "the section may end here",
         scan::Doubt::CutCharacter => "it may be what is left of a character that was cut",
+        scan::Doubt::CodePage => "it may be in another encoding",
     }
 }
 
@@ -102,6 +104,7 @@ fn attribute_fault(out: &mut Formatter<'_>, element: &str, name: &str, value: &S
             write!(out, "the prefix `{prefix}` is not declared")
         }
         Objection::BadBinding => write!(out, "Namespaces in XML does not allow `{name}` to be {value}"),
+        Objection::NoUri => write!(out, "the namespace name {value} is no URI"),
         Objection::NeedsType => write!(out, "`{element}` needs an `xsi:type` for its attributes and children"),
         Objection::Namespace(_) => write!(out, "{value} is not the schema's namespace"),
         Objection::Absent => write!(out, "`{element}` lacks the attribute `{name}`"),
@@ -126,7 +129,13 @@ impl Display for Fault {
 
             Self::InputEncoding(charset) => write!(out, "the input is in {}", charset.name()),
             Self::OutputIsUtf8 => out.write_str("the output is UTF-8"),
-            Self::EncodingOverruled(account) | Self::InternalSubset(account) => out.write_str(account),
+            Self::Mislabelled { label: Some(label), read_as } => {
+                write!(out, "the document is labelled {label} but reads as {}", read_as.name())
+            }
+            Self::Mislabelled { label: None, read_as } => {
+                write!(out, "the document names no encoding and reads as {}, not UTF-8", read_as.name())
+            }
+            Self::InternalSubset(account) => out.write_str(account),
             Self::ByteOrderMark => out.write_str("UTF-8 needs no byte-order mark"),
             Self::MalformedDeclaration => out.write_str("the XML declaration is malformed"),
             Self::MisplacedDeclaration => out.write_str("an XML declaration may stand only at the very start"),
@@ -156,6 +165,7 @@ impl Display for Fault {
             Self::RecordsHaveNoRoot => out.write_str("the records have no root"),
 
             Self::StartsInsideRecord => out.write_str("the input starts inside a record"),
+            Self::StopsInsideRecord => out.write_str("the feed is stopped inside a record"),
             Self::EndsInside(element) => write!(out, "the input ends inside `{element}`"),
             Self::EndsInsideMarkup => out.write_str("the input ends inside markup"),
             Self::EndsInsideCData => out.write_str("the input ends inside a CDATA section"),
@@ -227,6 +237,7 @@ impl Display for Fault {
             Self::InsertedElementEnds => out.write_str("the inserted element ends here"),
             Self::UnwrappedElementEnds => out.write_str("the unwrapped element ends here"),
             Self::DroppedElementGoesOn => out.write_str("the dropped element goes on"),
+            Self::Dropped => out.write_str("something has been dropped"),
 
             Self::BeyondRepair(cause) => write!(out, "it is beyond repair: {cause}"),
             Self::CutShort(cause) => write!(out, "it was cut short: {cause}"),
@@ -236,7 +247,7 @@ impl Display for Fault {
             Self::TooMuchLoss { share, limit, largest } => {
                 write!(out, "its repair would drop {share:.0}% of its data, and --max-loss allows {limit}%: {largest}")
             }
-            Self::DocumentRefused(error) => error.fmt(out),
+            Self::Refused(error) => error.fmt(out),
         }
     }
 }
@@ -250,7 +261,7 @@ impl Display for Mend {
             Self::Write(markup) => write!(out, "write `{markup}`"),
             Self::Insert(markup) => write!(out, "insert `{markup}`"),
             Self::WriteUtf8 => out.write_str("write UTF-8"),
-            Self::Transcode => out.write_str("transcode the document"),
+            Self::ReadAs(charset) => write!(out, "read it as {}", charset.name()),
 
             Self::InsertEndTag(name) => write!(out, "insert `</{name}>`"),
             Self::WriteEndTag(name) => write!(out, "write `</{name}>`"),
@@ -281,7 +292,8 @@ impl Display for Mend {
             Self::DropElement(name) => write!(out, "drop `{name}`"),
             Self::DropText(text) => write!(out, "drop the text {text}"),
             Self::DropMore => out.write_str("drop it"),
-            Self::DropRestOfRecord => out.write_str("drop the rest of that record"),
+            Self::DropRestOfRecord => out.write_str("drop what there is of that record"),
+            Self::SetAside => out.write_str("keep it in a comment"),
 
             Self::AddAttribute { name, escaped_value } => write!(out, "add {name}=\"{escaped_value}\""),
             Self::AddRequired => out.write_str("add it"),
@@ -302,16 +314,22 @@ impl Display for Mend {
 impl Display for Hint {
     fn fmt(&self, out: &mut Formatter<'_>) -> Result {
         match self {
-            Self::SupplyValue(key) => write!(out, "--default {key}=VALUE or --missing placeholder would keep it"),
+            Self::SupplyValue { key, placeholder } => {
+                let given = key.iter().map(|key| format!("--default {key}=VALUE"));
+                let flags = given.chain(placeholder.then(|| "--missing placeholder".to_owned()));
+                write!(out, "{} would supply a value", list_of(flags))
+            }
             Self::StateConvention(advice) => out.write_str(advice),
             Self::DefaultText(name) => write!(out, "--default {name}=VALUE sets its text"),
             Self::DefaultAttribute(name) => write!(out, "--default @{name}=VALUE sets the value"),
             Self::RenameElement(name) => write!(out, "--rename {name}=NAME would keep it"),
             Self::RenameAttribute(name) => write!(out, "--rename @{name}=NAME would keep it"),
-            Self::ForbidLoss => out.write_str("--max-loss 0 would refuse the document"),
+            Self::RenameTo(names) => write!(out, "--rename {0}={1} would take `{0}` for it", names[0], names[1]),
+            Self::Wrap(name) => write!(out, "--wrap {name} would keep it"),
             Self::UnwrapElement(name) => {
                 write!(out, "--unwrap {name} would keep its content, and --rename {name}=NAME the element")
             }
+            Self::GiveEncoding => out.write_str("--encoding LABEL says which encoding the whole document is in"),
             Self::GiveSchema => out.write_str("nothing shows where that tag stood, which a --schema might"),
             Self::ChooseWrapper => out.write_str("--wrap NAME chooses"),
             Self::Forbidden(restriction) => restriction.fmt(out),
@@ -319,9 +337,23 @@ impl Display for Hint {
     }
 }
 
+impl Restriction {
+    /// The flag that lifts it, where it is one that has not been given.
+    pub(crate) fn flag(&self) -> Option<String> {
+        match self {
+            Self::NotAllowed(lacking) => Some(format!("--allow {lacking}")),
+            Self::WithoutFlag(flag) => Some(flag.to_string()),
+            _ => None,
+        }
+    }
+}
+
 impl Display for Restriction {
     fn fmt(&self, out: &mut Formatter<'_>) -> Result {
         match self {
+            Self::NotAllowed(_) | Self::WithoutFlag(_) => {
+                write!(out, "{} permits that", self.flag().unwrap_or_default())
+            }
             Self::Strict => out.write_str("--strict allows only sure edits"),
             Self::Deny(kind) => write!(out, "--deny forbids edits of the kind `{}`", kind.name()),
             Self::Keep(name) => write!(out, "--keep forbids removing `{name}`"),
@@ -334,6 +366,7 @@ impl Display for Restriction {
                 scan::Damage::QuotedPrintable => "the input is quoted-printable, and has to be decoded first",
             }),
             Self::MissingIsFail => out.write_str("--missing is `fail`"),
+            Self::Xml11 => out.write_str("the document is XML 1.1, which is not edited, since its rules differ"),
         }
     }
 }
@@ -352,6 +385,7 @@ impl Display for Rival {
             Self::TwoRecords(name) => write!(out, "this may be two `{name}` run together"),
             Self::RepeatedChild(name) => write!(out, "`{name}` may just be repeated in one record"),
             Self::OtherValue => out.write_str("the producer may have meant another value"),
+            Self::ValueBeside => out.write_str("what is set aside beside it may be its value"),
             Self::OtherType => out.write_str("it may have a type that the schema does not have"),
             Self::EndsElsewhere(name) => write!(out, "`{name}` may have ended elsewhere"),
             Self::BeginsElsewhere(name) => write!(out, "`{name}` may have begun elsewhere"),
@@ -414,20 +448,10 @@ impl Display for Refusal {
             Self::DtdInvalid(problem) => write!(out, "the document's DTD is not valid: {problem}"),
             Self::DtdAllowsNoRoot(root) => write!(out, "the document's DTD allows no root element `{root}`"),
 
-            Self::Unrepairable { fault, hint, is_past_window } => {
-                fault.fmt(out)?;
-                hint.iter().try_for_each(|hint| write!(out, "; {hint}"))?;
-                if *is_past_window {
-                    out.write_str(
-                        "; the element starts too far back to be dropped, which a larger --window would allow",
-                    )?;
-                }
-                Ok(())
-            }
-            Self::Forbidden { restriction: Restriction::MissingIsFail, fault } => {
-                write!(out, "{fault}, and {}", Restriction::MissingIsFail)
-            }
-            Self::Forbidden { restriction, fault } => write!(out, "{restriction}: {fault}"),
+            Self::Unrepairable { fault, .. } => fault.fmt(out),
+            Self::Forbidden(edit) => edit.fault.fmt(out),
+            Self::SignedTooLate(_) => out.write_str("this signature covers content that needs an edit"),
+            Self::UnreadableEncoding(label) => write!(out, "the encoding \"{label}\" cannot be read"),
             Self::PastWindow(fault) => write!(
                 out,
                 "{fault}; its repair reaches back to input that has been handed on, which a larger --window or --release window would hold"
@@ -446,17 +470,68 @@ impl Display for Refusal {
                 write!(out, "the document needs more edits than --max-edits {most} allows: {first_extra}")
             }
 
-            Self::TooMuchLoss { share, limit, largest } => {
-                write!(out, "the repair would drop {share:.0}% of the data, and --max-loss allows {limit}%: {largest}")
-            }
+            Self::TooMuchLoss { largest, .. } => out.write_str(largest),
         }
+    }
+}
+
+impl Refusal {
+    /// The lines after the fault: what a repair would do there, and what permits or forbids that.
+    pub(super) fn advice(&self) -> Vec<String> {
+        match self {
+            Self::Forbidden(edit) => edit.advice(),
+            Self::Unrepairable { hint, is_past_window, .. } => {
+                let verdict = match is_past_window {
+                    true => "the element starts too far back to be dropped, which a larger --window would allow",
+                    false => "no repair was found that keeps to what the document says",
+                };
+                [verdict.to_owned()].into_iter().chain(hint.as_ref().map(Hint::to_string)).collect()
+            }
+            Self::TooMuchLoss { share, limit, is_default, needs, .. } => {
+                let (least, more) = (share.ceil(), needs.map_or(String::new(), |it| format!(" with --allow {it}")));
+                vec![
+                    format!("a repair would drop {share:.0}% of the data, and --max-loss allows {limit}%"),
+                    match is_default {
+                        true => format!("--max-loss {least}{more} permits that"),
+                        false => format!("a limit of {least}{more} permits that"),
+                    },
+                ]
+            }
+            Self::SignedTooLate(restriction) => {
+                vec![
+                    "a repair would make it, and the signature would no longer hold".to_owned(),
+                    restriction.to_string(),
+                ]
+            }
+            Self::UnreadableEncoding(_) => vec![
+                "convert the document first, with iconv for example, or give the true encoding if the label is wrong"
+                    .to_owned(),
+            ],
+            _ => Vec::new(),
+        }
+    }
+}
+
+impl Forbidden {
+    fn advice(&self) -> Vec<String> {
+        let Self { mend, rival, restriction, hint, quarantines, .. } = self;
+        if let Restriction::Damage(_) = restriction {
+            return vec![restriction.to_string()];
+        }
+        let rival = rival.as_ref().map_or(String::new(), |rival| format!(", but {rival}"));
+        let quarantine = quarantines.map(|what| format!("--quarantine FILE would put the {what} aside"));
+        let ways: Vec<String> =
+            [restriction.to_string()].into_iter().chain(quarantine).chain(hint.as_ref().map(Hint::to_string)).collect();
+        vec![format!("a repair would {mend}{rival}"), ways.join("; ")]
     }
 }
 
 impl Display for Note {
     fn fmt(&self, out: &mut Formatter<'_>) -> Result {
         match self {
-            Self::EncodingOverruled(account) => out.write_str(account),
+            Self::TooMuchLoss { share, limit } => {
+                write!(out, "a repair would drop {share:.0}% of the data, and --max-loss allows {limit}%")
+            }
             Self::DoctypeNamesOtherDtd { system, schema_file } => write!(
                 out,
                 "the DOCTYPE names \"{}\", not the schema \"{schema_file}\"; --rewrite-doctype changes that",

@@ -234,6 +234,7 @@ mod tests {
             action: crate::edit::mend::Mend::Remove,
             charset: None,
             excerpt: None,
+            restriction: None,
             price: 1,
         }
     }

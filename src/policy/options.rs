@@ -6,6 +6,7 @@ use std::str::FromStr;
 use super::limits::Limits;
 use super::map::Map;
 use super::plan::Plan;
+use crate::edit::allow::Allow;
 use crate::edit::mend::Restriction;
 use crate::edit::{EditKind, Grade};
 use crate::error::{Error, ErrorKind};
@@ -18,8 +19,10 @@ use crate::xml::namespaces;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Missing {
-    /// Drop the smallest enclosing element that may be absent.
+    /// As `Drop` if [`Options::allow`] permits a loss. Otherwise refuse the document.
     #[default]
+    Unstated,
+    /// Drop the smallest enclosing element that may be absent.
     Drop,
     /// Write a neutral value of the type.
     Placeholder,
@@ -107,9 +110,11 @@ pub enum Framing {
 pub(crate) enum Mode {
     /// The output is wanted.
     Repair,
-    /// The edits are wanted as a list of faults, and the output is not. The budgets are off, missing values get
-    /// placeholders, and each edit comes with its source line.
+    /// The edits that a repair would make are wanted as a list of faults, each with its source line and with what
+    /// would refuse it. No budget applies.
     Check,
+    /// A query reads the document through the repair. As `Check`, but markup is always given some reading.
+    Read,
 }
 
 /// The settings of a repair. Start from [`Options::default`] and change fields.
@@ -121,8 +126,14 @@ pub struct Options {
     /// More edits than this are a failure.
     pub max_edits: Option<u64>,
     /// Dropping more than this percentage of the text and attribute values is a failure, and 0 also refuses a
-    /// truncated input. `None` is 50 under [`Costs::Careful`] and no limit otherwise.
+    /// truncated input. `None` is 50 under [`Costs::Careful`] and no limit otherwise. Any other value than 0 permits a
+    /// loss, as [`Allow::LOSS`] does.
     pub max_loss: Option<f64>,
+    /// The guesses and losses that are permitted. Without them, a repair makes sure edits, sets aside what the schema has
+    /// no place for, and fills in a blank for what is absent. `strict`, `deny` and `keep` outrank this.
+    pub allow: Allow,
+    /// What is dropped is not kept in comments.
+    pub discard: bool,
     /// Only edits of the grade [`Grade::Sure`] are allowed.
     pub strict: bool,
     /// Kinds of edit that are not allowed.
@@ -163,6 +174,8 @@ pub struct Options {
     /// The document's own path, against which the files that it names are resolved.
     pub location: Option<PathBuf>,
     pub(crate) mode: Mode,
+    /// The caller has `--quarantine`, so a refusal may name it.
+    pub(crate) offers_quarantine: bool,
     /// A root inside another element is refused, where otherwise that element is removed.
     pub(crate) keeps_envelope: bool,
     /// The schemas among which a document's root chooses, if there are several.
@@ -184,14 +197,15 @@ impl Default for Options {
             root: None,
             max_edits: None,
             max_loss: None,
+            allow: Allow::NONE,
+            discard: false,
             strict: false,
             deny: Vec::new(),
             keep: Vec::new(),
-            missing: Missing::Drop,
+            missing: Missing::Unstated,
             defaults: Vec::new(),
             map: Map::default(),
             conventions: Conventions::default(),
-
             costs: Costs::Careful,
             plan: None,
             window: 4 << 20,
@@ -205,6 +219,7 @@ impl Default for Options {
             allow_dirs: Vec::new(),
             location: None,
             mode: Mode::Repair,
+            offers_quarantine: false,
             keeps_envelope: false,
             alternatives: Vec::new(),
         }
@@ -213,16 +228,46 @@ impl Default for Options {
 
 impl Options {
     pub(crate) fn is_check(&self) -> bool {
-        self.mode == Mode::Check
+        self.mode != Mode::Repair
     }
 
-    /// The setting that forbids edits of this kind and grade, if one does. A check lists every fault regardless.
+    /// What the user has permitted, in so many words or by setting a limit to it.
+    pub(crate) fn allowed(&self) -> Allow {
+        Allow { loss: self.allow.loss || self.max_loss.is_some_and(|limit| limit > 0.0), ..self.allow }
+    }
+
+    /// Whether what is dropped stays in the output, in comments.
+    pub(crate) fn sets_aside(&self) -> bool {
+        !self.discard && self.costs == Costs::Careful && !self.is_check()
+    }
+
+    /// These options without those that forbid an edit, if there are any.
+    pub(crate) fn unrestricted(&self) -> Option<Self> {
+        let max_loss = self.max_loss.filter(|&limit| limit > 0.0);
+        (self.strict || !self.deny.is_empty() || !self.keep.is_empty() || max_loss != self.max_loss).then(|| Self {
+            strict: false,
+            deny: Vec::new(),
+            keep: Vec::new(),
+            max_loss,
+            ..self.clone()
+        })
+    }
+
+    /// The setting that forbids edits of this kind and grade, if one does. The search does without those. What only
+    /// needs [`Options::allow`] it uses freely, so that a permission never changes which repair is the best.
     pub(crate) fn restriction(&self, kind: EditKind, grade: Grade) -> Option<Restriction> {
-        if self.is_check() || !kind.counts() || kind == EditKind::Quarantine {
+        if !kind.counts() || kind == EditKind::Quarantine {
             None
         } else if self.deny.contains(&kind) {
             Some(Restriction::Deny(kind))
-        } else if self.strict && grade != Grade::Sure {
+        } else {
+            self.forbids(grade)
+        }
+    }
+
+    /// The same for edits of any kind.
+    pub(crate) fn forbids(&self, grade: Grade) -> Option<Restriction> {
+        if self.strict && grade != Grade::Sure {
             Some(Restriction::Strict)
         } else {
             (grade == Grade::Loss && self.loss_limit() <= 0.0).then_some(Restriction::NoLoss)
@@ -242,12 +287,12 @@ impl Options {
     /// A kept name without a prefix stands for that name under any prefix.
     fn keeps(&self, name: &str, bare: impl Fn(&str) -> Option<&str>) -> Option<Restriction> {
         let is_it = |kept: &&String| bare(kept).is_some_and(|kept| kept == name || kept == namespaces::split(name).1);
-        self.keep.iter().find(is_it).filter(|_| !self.is_check()).cloned().map(Restriction::Keep)
+        self.keep.iter().find(is_it).map(|kept| Restriction::Keep(kept.as_str().into()))
     }
 
     /// Whether a required value that is absent may be made up.
     pub(crate) fn invents_values(&self) -> bool {
-        self.missing == Missing::Placeholder || self.is_check()
+        self.missing == Missing::Placeholder
     }
 
     /// Whether each record is decided alone, as soon as it has ended.
@@ -271,11 +316,7 @@ impl Options {
     }
 
     pub(crate) fn loss_limit(&self) -> f64 {
-        match (self.is_check(), self.max_loss, self.costs) {
-            (false, Some(limit), _) => limit,
-            (false, None, Costs::Careful) => 50.0,
-            _ => 100.0,
-        }
+        self.max_loss.unwrap_or(if self.costs == Costs::Careful { 50.0 } else { 100.0 })
     }
 
     /// The text that the user gave for a required element.

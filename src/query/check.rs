@@ -17,7 +17,7 @@ pub struct Check {
     pub faults: Vec<Edit>,
     /// A last fault that no edit mends. The check ended there.
     pub fatal: Option<Error>,
-    /// Remarks that are not faults, such as on an encoding that had to be guessed.
+    /// Remarks that are not faults, such as on a DOCTYPE that names another DTD.
     pub notes: Vec<String>,
 }
 
@@ -31,8 +31,9 @@ impl Check {
 impl Options {
     /// These options for a [`Repairer`] that only looks for faults, as [`check()`] and `xmlrepair check` run one.
     ///
-    /// Its [`Sink`] gets each fault as an edit that [counts](Edit::counts), so their number need cost no memory. No
-    /// budget stops it and nothing is put aside. Its output has placeholders for missing values, and is not for use.
+    /// Its [`Sink`] gets each fault as an edit that [counts](Edit::counts), so their number need cost no memory. It
+    /// is the edit that a repair would make, if need be with the flag that [`Edit::needs`] names. No budget stops it
+    /// and nothing is put aside. Its output is not for use.
     #[must_use]
     pub fn for_check(&self) -> Self {
         Self { mode: Mode::Check, rewrite_doctype: false, quarantine: false, max_edits: None, ..self.clone() }

@@ -203,7 +203,7 @@ pub(super) fn reading_options(options: &Options, costs: Costs) -> Options {
         encoding: options.encoding.clone(),
         allow_dirs: options.allow_dirs.clone(),
         location: options.location.clone(),
-        mode: Mode::Check,
+        mode: Mode::Read,
         ..Options::default()
     }
 }

@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
+use crate::edit::allow::Allow;
 use crate::edit::mend::Mend;
 use crate::edit::{Edit, EditKind, Sink};
 use crate::error::Error;
@@ -150,9 +151,8 @@ fn careful(schema: &Schema, options: &Options, input: &[u8]) -> Result<Vec<Sugge
 ///
 /// let schema = Schema::from_dtd("<!ELEMENT a (b | c)> <!ELEMENT b EMPTY> <!ELEMENT c EMPTY>")?;
 /// let found = query::suggest(&schema, &Options::default(), b"<a><b/><c/></a>", 5, Some(1))?;
-/// let mut documents: Vec<&str> = found.list.iter().map(|it| it.document.as_str()).collect();
-/// documents.sort();
-/// assert_eq!(documents, ["<a><b/></a>", "<a><c/></a>"]);
+/// let documents: Vec<&str> = found.list.iter().map(|it| it.document.as_str()).collect();
+/// assert_eq!(documents, ["<a><b/><!--xmlrepair: <c/> --></a>", "<a><c/></a>"]);
 /// # Ok::<(), xmlrepair::Error>(())
 /// ```
 pub fn suggest(
@@ -162,7 +162,8 @@ pub fn suggest(
     most: usize,
     within: Option<u64>,
 ) -> Result<Suggestions, Error> {
-    let options = Options { multi: None, quarantine: false, ..options.clone() };
+    // Whoever picks a suggestion has seen its edits, and so permits them.
+    let options = Options { allow: Allow::ALL, multi: None, quarantine: false, ..options.clone() };
     let is_careful = options.costs == Costs::Careful;
     let mut list = if is_careful { careful(schema, &options, input)? } else { Vec::new() };
     let mut seen: BTreeSet<String> = BTreeSet::new();

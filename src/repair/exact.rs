@@ -2,6 +2,9 @@
 
 use std::collections::HashSet;
 
+use quick_xml::events::Event;
+
+use crate::edit::allow::Allow;
 use crate::edit::{Edit, Sink, Splice};
 use crate::error::Error;
 use crate::policy::options::{Costs, Missing, Mode, Options, Release};
@@ -59,6 +62,7 @@ fn unbounded(options: &Options) -> Options {
     let (window, missing, release) = (usize::MAX, Missing::Placeholder, Release::Window);
     let (max_edits, max_loss): (Option<u64>, Option<f64>) = (None, Some(100.0));
     Options {
+        allow: Allow::ALL,
         costs,
         window,
         missing,
@@ -96,20 +100,21 @@ pub(crate) fn distance(schema: &Schema, options: &Options, input: &[u8]) -> Resu
     Ok(Distance { upper: price, lower: price.saturating_sub(repairer.engine.unproven_cost()), nodes })
 }
 
-/// A document without what makes no difference to its tree: white space beside tags, and the spelling of empty tags.
+/// A document without what makes no difference to its tree: comments, white space, and the spelling of empty tags.
 pub(crate) fn skeleton(document: &str) -> String {
-    let mut out = String::with_capacity(document.len());
-    for (index, part) in document.split('<').enumerate() {
-        let (tag, text) = part.split_once('>').filter(|_| index > 0).unwrap_or(("", part));
-        match tag.strip_suffix('/') {
-            _ if tag.starts_with('/') => out.push_str("</>"),
-            Some(empty) => out.extend(["<", empty.trim_end(), "></>"]),
-            None if tag.is_empty() || tag.starts_with("!--") => {}
-            None => out.extend(["<", tag.trim_end(), ">"]),
+    let (mut reader, mut out) = (quick_xml::Reader::from_str(document), String::with_capacity(document.len()));
+    reader.config_mut().expand_empty_elements = true;
+    loop {
+        match reader.read_event() {
+            Ok(Event::Comment(_)) => {}
+            Ok(Event::Start(tag)) => out.extend(["<", tag.trim_end(), ">"]),
+            Ok(Event::End(_)) => out.push_str("</>"),
+            Ok(Event::GeneralRef(name)) => out.extend(["&", &name, ";"]),
+            Ok(Event::Eof) => return out,
+            Ok(other) => out.extend(other.split_ascii_whitespace()),
+            Err(_) => return document.to_owned(),
         }
-        out.extend(text.split_ascii_whitespace());
     }
-    out
 }
 
 /// The edits of a group that starts the document's root, at their places in the input.

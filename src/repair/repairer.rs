@@ -82,6 +82,13 @@ impl Repairer {
         Ok(())
     }
 
+    /// Ends a live feed on purpose, as a signal does. Unlike the end of a document that was cut short, this needs no
+    /// [`Allow::LOSS`](crate::Allow::LOSS) between records. A record that has begun is set aside.
+    pub fn stop(&mut self, sink: &mut dyn Sink) -> Result<(), Error> {
+        self.engine.expect_stop();
+        self.finish(sink)
+    }
+
     /// Hands on the records that are complete, without waiting for what may follow them.
     pub fn flush(&mut self, sink: &mut dyn Sink) -> Result<(), Error> {
         self.guarded(|input, engine| input.flush(engine, sink))
@@ -100,11 +107,6 @@ impl Repairer {
         self.engine.window().size() + self.input.held()
     }
 
-    /// Whether the document is read in another encoding than it claims.
-    pub(crate) fn is_mislabelled(&self) -> bool {
-        self.input.decoding.is_mislabelled()
-    }
-
     /// The account of what has been released.
     pub fn report(&self) -> &Report {
         self.engine.account().report()
@@ -113,7 +115,7 @@ impl Repairer {
 
 /// The grammar that a document is held to, which its DOCTYPE may decide. Fails if the options do not suit the schema.
 pub(crate) fn grammar_of(schema: &Schema, options: &Options, input: &[u8]) -> Result<Arc<Grammar>, Error> {
-    let mut repairer = Repairer::new(schema, &Options { mode: Mode::Check, ..options.clone() })?;
+    let mut repairer = Repairer::new(schema, &Options { mode: Mode::Read, ..options.clone() })?;
     if schema.is_doctype() {
         let mut output: Vec<u8> = Vec::new();
         match repairer.push(input, &mut output).and_then(|()| repairer.finish(&mut output)) {

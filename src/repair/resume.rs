@@ -75,7 +75,7 @@ impl Repairer {
             (Some(_), FileStart::Continued) => Ok(()),
             (Some(documents), FileStart::Anew) => documents.cut(&mut input.decoding, engine, sink),
             (None, _) => {
-                input.decoding.end_file(if start == FileStart::Anew { More::None } else { More::MayCome }, engine);
+                input.decoding.end_file(if start == FileStart::Anew { More::None } else { More::MayCome }, engine)?;
                 if start == FileStart::Anew {
                     engine.break_markup();
                 }
@@ -206,6 +206,6 @@ impl Marker {
             self.mark = self.mark(repairer);
             self.resume(repairer, 0, None)?;
         }
-        repairer.finish(sink)
+        repairer.stop(sink)
     }
 }

@@ -39,6 +39,10 @@ impl Setup {
         &self.grammar
     }
 
+    pub(crate) fn with_options(&self, options: Arc<Options>) -> Self {
+        Self { schema: self.schema.clone(), options, grammar: self.grammar.clone() }
+    }
+
     /// Changes to the grammar of a document's own DOCTYPE, or back.
     pub(crate) fn set_grammar(&mut self, grammar: Arc<Grammar>) {
         self.grammar = grammar;

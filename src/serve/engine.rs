@@ -6,7 +6,6 @@ use super::lock;
 use crate::config::Policy;
 use crate::error::{Error, ErrorKind};
 use crate::formats::quarantine::QuarantineFile;
-use crate::policy::options::Mode;
 use crate::policy::options::Options;
 use crate::repair::Repairer;
 use crate::schema::load::Schema;
@@ -44,6 +43,10 @@ pub(super) struct Engine {
 impl Engine {
     pub(super) fn load(policy: &Policy) -> Result<Self, Error> {
         let (schema, options) = policy.load()?;
+        Self::new(schema, options, policy)
+    }
+
+    pub(super) fn new(schema: Schema, options: Options, policy: &Policy) -> Result<Self, Error> {
         // Options that do not suit the schema must fail now, and not at the first connection.
         let first = Repairer::new(&schema, &options)?;
         let quarantine = match &policy.quarantine {
@@ -66,7 +69,7 @@ impl Engine {
         options.encoding = variant.encoding.clone().or(options.encoding);
         options.keeps_envelope = variant.task == Task::Relay;
         if variant.task == Task::Check {
-            (options.mode, options.quarantine) = (Mode::Check, false);
+            options = options.for_check();
         }
         Repairer::new(&self.schema, &options)
     }

@@ -1,7 +1,8 @@
 //! Character encodings, their labels, and conversion to and from UTF-8 without losing a byte.
 //!
 //! A byte `b` that its encoding cannot explain travels as the three-byte form of U+DC00 + `b`. No real character
-//! is spelled that way, so the scanner sees a fault and the encoder can put the byte back.
+//! is spelled that way, so the scanner sees a fault and the encoder can put the byte back. A control of ISO 8859 in whose
+//! place Windows has a character travels likewise, from U+DD00 on.
 
 mod code_pages;
 mod encoder;
@@ -26,6 +27,8 @@ enum Family {
         big_endian: bool,
     },
     Legacy(&'static Encoding),
+    /// A part of ISO 8859 that encoding_rs reads as the Windows code page which extends it, with its own name.
+    Narrowed(&'static Encoding, &'static str),
     Dos(&'static CodePage),
 }
 
@@ -36,7 +39,7 @@ impl Charset {
     pub(crate) const UTF32LE: Self = Self(Family::Wide { width: 4, big_endian: false });
     pub(crate) const UTF32BE: Self = Self(Family::Wide { width: 4, big_endian: true });
 
-    /// Knows the labels of WHATWG, Windows and Python. As in browsers, ISO-8859-1 and ASCII mean windows-1252.
+    /// Knows the labels of WHATWG, Windows and Python. As in browsers, ASCII means windows-1252.
     pub(crate) fn from_label(label: &str) -> Option<Self> {
         let key = squash(label);
         let page = ["cp", "windows", "win", "ms", "ibm", "xcp", "xwindows"]
@@ -53,6 +56,13 @@ impl Charset {
             "437" => return Some(Self(Family::Dos(&code_pages::IBM437))),
             "850" => return Some(Self(Family::Dos(&code_pages::IBM850))),
             "852" => return Some(Self(Family::Dos(&code_pages::IBM852))),
+            "iso88591" | "iso88591:1987" | "latin1" | "latin" | "l1" | "819" | "28591" | "isoir100" | "csisolatin1" => {
+                return Some(Self(Family::Narrowed(encoding_rs::WINDOWS_1252, "ISO-8859-1")));
+            }
+            "iso88599" | "iso88599:1989" | "latin5" | "l5" | "28599" | "isoir148" | "csisolatin5" => {
+                return Some(Self(Family::Narrowed(encoding_rs::WINDOWS_1254, "ISO-8859-9")));
+            }
+            "iso885911" => return Some(Self(Family::Narrowed(encoding_rs::WINDOWS_874, "ISO-8859-11"))),
             "932" | "shiftjis" | "mskanji" | "windows31j" => "shift_jis",
             "936" | "euccn" | "gb231280" => "gbk",
             "54936" => "gb18030",
@@ -66,7 +76,7 @@ impl Charset {
             "koi8u" | "21866" => "koi8-u",
             "macroman" | "10000" => "macintosh",
             "maccyrillic" | "10007" => "x-mac-cyrillic",
-            "ansi" | "latin" | "usascii" | "646" | "20127" | "28591" => "windows-1252",
+            "ansi" | "usascii" | "646" | "20127" => "windows-1252",
             "28592" => "iso-8859-2",
             "latin7" => "iso-8859-13",
             "latin8" => "iso-8859-14",
@@ -98,6 +108,7 @@ impl Charset {
             Family::Wide { big_endian: false, .. } => "UTF-32LE",
             Family::Wide { big_endian: true, .. } => "UTF-32BE",
             Family::Legacy(encoding) => encoding.name(),
+            Family::Narrowed(_, name) => name,
             Family::Dos(page) => page.name,
         }
     }
@@ -111,7 +122,8 @@ impl Charset {
     }
 
     pub(crate) fn is_single_byte(self) -> bool {
-        matches!(self.0, Family::Dos(_)) || matches!(self.0, Family::Legacy(encoding) if encoding.is_single_byte())
+        matches!(self.0, Family::Dos(_) | Family::Narrowed(..))
+            || matches!(self.0, Family::Legacy(encoding) if encoding.is_single_byte())
     }
 
     /// Whether escape sequences give ASCII bytes other meanings.
@@ -133,11 +145,20 @@ fn escape(byte: u8) -> [u8; 3] {
     [0xED, 0xB0 | byte >> 6, 0x80 | byte & 0x3F]
 }
 
+fn escape_control(byte: u8) -> [u8; 3] {
+    [0xED, 0xB6, byte]
+}
+
+/// The control of ISO 8859 that `bytes` begins by standing for, if it does.
+pub(crate) fn unescape_control(bytes: &[u8]) -> Option<u8> {
+    if let [0xED, 0xB6, byte @ 0x80..0xA0, ..] = *bytes { Some(byte) } else { None }
+}
+
 /// The undecodable byte that `bytes` begins by standing for, if it does.
 pub(crate) fn unescape(bytes: &[u8]) -> Option<u8> {
     match *bytes {
         [0xED, high @ 0xB0..=0xB3, low @ 0x80..=0xBF, ..] => Some((high & 3) << 6 | low & 0x3F),
-        _ => None,
+        _ => unescape_control(bytes),
     }
 }
 
@@ -162,7 +183,7 @@ mod tests {
     #[test]
     fn knows_the_labels_of_windows_and_python() {
         let pairs = "cp932=Shift_JIS cp949=EUC-KR cp936=GBK cp950=Big5 cp1251=windows-1251 cp65001=UTF-8 utf_8=UTF-8 \
-                     latin_1=windows-1252 utf-16le=UTF-16LE utf_16_be=UTF-16BE utf-32=UTF-32LE mac-roman=macintosh \
+                     latin_1=ISO-8859-1 utf-16le=UTF-16LE utf_16_be=UTF-16BE utf-32=UTF-32LE mac-roman=macintosh \
                      iso8859_15=ISO-8859-15 euc_jp=EUC-JP cp850=IBM850 Win-1250=windows-1250 UTF-32BE=UTF-32BE";
         for (label, name) in pairs.split_whitespace().filter_map(|pair| pair.split_once('=')) {
             assert_eq!(Charset::from_label(label).map(Charset::name), Some(name));
@@ -174,7 +195,9 @@ mod tests {
     #[test]
     fn any_bytes_come_back_from_wide_and_single_byte_encodings() {
         let mut rng = fastrand::Rng::with_seed(1);
-        for label in ["utf-16le", "utf-16be", "utf-32le", "utf-32be", "cp1252", "cp1253", "cp874", "cp437", "utf-8"] {
+        for label in
+            ["utf-16le", "utf-16be", "utf-32le", "utf-32be", "cp1252", "cp1253", "cp874", "cp437", "l1", "utf-8"]
+        {
             let charset = Charset::from_label(label).unwrap();
             for length in 0..200 {
                 let byte = |_| [0, 0, 0xD8, 0xDC, rng.u8(..), rng.u8(..)][rng.usize(..6)];

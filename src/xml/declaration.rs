@@ -19,6 +19,11 @@ impl Declaration {
     }
 }
 
+/// Whether a declaration, which need not be well-formed, is that of XML 1.1.
+pub(crate) fn declares_version_1_1(bytes: &[u8]) -> bool {
+    bytes.split(|byte| !byte.is_ascii_alphanumeric() && *byte != b'.').any(|word| word == b"1.1")
+}
+
 fn strict(bytes: &[u8]) -> Option<Declaration> {
     let mut at = bytes.starts_with(b"<?xml").then_some(5)?;
     let mut field = |name: &[u8]| -> Option<Range<usize>> {

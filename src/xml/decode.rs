@@ -1,140 +1,109 @@
-//! Finds a document's encoding and hands on UTF-8.
-//!
-//! ASCII reads the same in nearly every encoding, so it flows through while the question is open. The answer is
-//! taken at the first other byte, from a sample of fixed length, which makes it independent of how input is cut.
+//! Hands on a document as UTF-8, reading it as its byte-order mark, the caller or its declaration says, and else as
+//! UTF-8. It detects nothing: bytes that do not fit go on to the scanner, for which they are a fault.
 
-mod evidence;
+mod label;
 
+use self::label::Finding;
 use super::charset::{Charset, Transcoder, is_ascii_label, unescape};
-use evidence::{Finding, Tally};
 
+/// How many bytes tell a byte-order mark, or the zeros of a wide encoding.
+const SIGNATURE: usize = 4;
 /// How far into the output a declaration is looked for.
 const HEAD: usize = 1024;
-/// How much input, from the first byte beyond ASCII, decides the encoding.
-const SAMPLE: usize = 4096;
-const ESCAPE: u8 = 0x1B;
 
 enum Stage {
     /// Holding the first few bytes, which may be a byte-order mark.
     Signature,
-    Ascii,
-    /// Holding the sample.
-    Sampling,
+    /// Bytes pass as they are, since a declaration may still come after junk.
+    Unlabelled,
+    /// All has been ASCII, which reads the same in this encoding. There is none under a label that allows only ASCII.
+    Ascii(Option<Charset>),
     Decided(Charset, Transcoder),
 }
 
-/// What the caller or the declaration says the encoding is.
-#[derive(Clone)]
-struct Label {
-    text: String,
-    offset: u64,
-    charset: Option<Charset>,
+/// Why a document is not read as it is labelled.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Mislabelled {
+    /// In the output.
+    pub(crate) offset: u64,
+    pub(crate) label: String,
+    /// `None` if the label names an encoding that cannot be read.
+    pub(crate) read_as: Option<Charset>,
 }
 
 /// Turns a stream in any supported encoding into UTF-8. In UTF-8 input, invalid bytes pass unchanged.
 pub(crate) struct Decoder {
     stage: Stage,
-    trust_label: bool,
-    label: Option<Label>,
+    given: Option<Charset>,
+    /// The declaration's label.
+    declared: Option<String>,
     /// The output so far, for as long as a declaration may still turn up in it.
     head: Option<Vec<u8>>,
     held: Vec<u8>,
     written: u64,
-    /// The encoding that the first bytes gave away.
-    signed: Option<Charset>,
     transcoding: Option<(u64, Charset)>,
-    overruled: Option<(u64, String)>,
-    /// The sample ends with the first end tag, so that no complete record waits for it.
-    is_prompt: bool,
+    mislabelled: Option<Mislabelled>,
     is_finished: bool,
 }
 
 impl Decoder {
-    /// `given` outranks the declaration but not a byte-order mark. With `trust_label` a usable label always stands.
-    pub(crate) fn new(given: Option<Charset>, trust_label: bool) -> Self {
+    /// `given` outranks the declaration but not a byte-order mark.
+    pub(crate) fn new(given: Option<Charset>) -> Self {
         Self {
             stage: Stage::Signature,
-            trust_label,
-            label: given.map(|charset| Label { text: charset.name().to_owned(), offset: 0, charset: given }),
+            given,
+            declared: None,
             head: given.is_none().then(Vec::new),
             held: Vec::new(),
             written: 0,
-            signed: None,
             transcoding: None,
-            overruled: None,
-            is_prompt: false,
+            mislabelled: None,
             is_finished: false,
         }
     }
 
-    pub(crate) fn prompt(self, is_prompt: bool) -> Self {
-        Self { is_prompt, ..self }
-    }
-
     /// Nothing is taken after the `last` input.
-    pub(crate) fn push(&mut self, input: &[u8], last: bool, out: &mut Vec<u8>) {
-        if !self.is_finished {
-            self.take(input, last, out);
-            self.is_finished = last;
-        }
-    }
-
-    /// The length that the sample has, as far as that shows in it and in `input`.
-    fn sample_len(&self, input: &[u8]) -> usize {
-        let mut bytes = self.held.iter().chain(input).take(if self.is_prompt { SAMPLE } else { 0 }).enumerate();
-        bytes
-            .find(|byte| *byte.1 == b'/')
-            .and_then(|_| bytes.find(|byte| *byte.1 == b'>'))
-            .map_or(SAMPLE, |end| end.0 + 1)
-    }
-
-    fn take(&mut self, mut input: &[u8], last: bool, out: &mut Vec<u8>) {
-        loop {
-            match &mut self.stage {
+    pub(crate) fn push(&mut self, mut input: &[u8], last: bool, out: &mut Vec<u8>) {
+        while !self.is_finished {
+            let start = out.len();
+            let len = match &mut self.stage {
                 Stage::Signature => {
-                    input = self.hold(input, 4);
-                    if !self.read_signature(last, out) {
-                        return;
+                    let (first, rest) = input.split_at(input.len().min(SIGNATURE - self.held.len()));
+                    self.held.extend_from_slice(first);
+                    input = rest;
+                    if self.read_signature(last, out) {
+                        continue;
                     }
-                }
-                Stage::Ascii => {
-                    input = self.pass_ascii(input, out);
-                    if input.is_empty() {
-                        return;
-                    }
-                    self.stage = Stage::Sampling;
-                }
-                Stage::Sampling => {
-                    let len = self.sample_len(input);
-                    input = self.hold(input, len);
-                    let is_bound = self.trust_label && self.usable_label().is_some();
-                    if self.held.len() < len && !last && !is_bound {
-                        return;
-                    }
-                    self.decide(out);
+                    return;
                 }
                 Stage::Decided(_, transcoder) => {
-                    let start = out.len();
                     transcoder.push(input, last, out);
+                    self.is_finished = last;
                     return self.observe(&out[start..]);
                 }
-            }
+                _ if input.is_empty() => return,
+                // The label holds from the end of the declaration on.
+                Stage::Unlabelled => match self.unlabelled_len(input) {
+                    0 => memchr::memchr(b'>', input).map_or(input.len(), |at| at + 1),
+                    len => len,
+                },
+                &mut Stage::Ascii(charset) if !input[0].is_ascii() => {
+                    self.leave_ascii(charset);
+                    continue;
+                }
+                Stage::Ascii(_) => encoding_rs::Encoding::ascii_valid_up_to(input),
+            };
+            out.extend_from_slice(&input[..len]);
+            self.observe(&input[..len]);
+            input = &input[len..];
         }
     }
 
-    /// Decides with what has come so far, because the input is idle.
+    /// Makes do with the first bytes as they are, because the input is idle.
     pub(crate) fn settle(&mut self, out: &mut Vec<u8>) {
         if matches!(self.stage, Stage::Signature) && !self.held.is_empty() {
             self.read_signature(true, out);
         }
-        if matches!(self.stage, Stage::Sampling) {
-            self.decide(out);
-        }
-    }
-
-    /// Whether input is held until there is enough of it to decide the encoding.
-    pub(crate) fn is_sampling(&self) -> bool {
-        matches!(self.stage, Stage::Sampling)
     }
 
     /// Whether all further input would be handed on unchanged, so that the caller may bypass the decoder.
@@ -146,10 +115,16 @@ impl Decoder {
     pub(crate) fn passes_ascii(&self) -> bool {
         self.head.is_none()
             && match self.stage {
-                Stage::Ascii => !self.is_shifting(),
+                Stage::Ascii(_) => true,
                 Stage::Decided(charset, _) => charset == Charset::UTF8 || charset.is_single_byte(),
-                Stage::Signature | Stage::Sampling => false,
+                Stage::Signature | Stage::Unlabelled => false,
             }
+    }
+
+    /// How much of `input` would be handed on unchanged before a label can be read.
+    pub(crate) fn unlabelled_len(&self, input: &[u8]) -> usize {
+        let head = self.head.as_deref().filter(|_| matches!(self.stage, Stage::Unlabelled));
+        head.map_or(0, |head| label::before_declaration(head, &input[..input.len().min(HEAD - head.len())]))
     }
 
     /// Accounts for bytes that bypassed the decoder.
@@ -162,9 +137,17 @@ impl Decoder {
         self.written
     }
 
-    /// The encoding that has been decided or labelled.
+    /// The encoding that the first bytes or a label have given.
     pub(crate) fn known_charset(&self) -> Option<Charset> {
-        if let Stage::Decided(charset, _) = self.stage { Some(charset) } else { self.usable_label() }
+        match self.stage {
+            Stage::Decided(charset, _) => Some(charset),
+            Stage::Ascii(charset) => charset,
+            Stage::Signature | Stage::Unlabelled => None,
+        }
+    }
+
+    pub(crate) fn declared(&self) -> Option<&str> {
+        self.declared.as_deref()
     }
 
     /// The output offset from which the output is transcoded, and from what.
@@ -172,120 +155,85 @@ impl Decoder {
         self.transcoding
     }
 
-    /// An output offset and a message, if the document is not read the way it is labelled.
-    pub(crate) fn overruled(&self) -> Option<(u64, String)> {
-        self.overruled.clone()
+    pub(crate) fn take_mislabelled(&mut self) -> Option<Mislabelled> {
+        self.mislabelled.take()
     }
 
-    fn hold<'a>(&mut self, input: &'a [u8], limit: usize) -> &'a [u8] {
-        let (taken, rest) = input.split_at(limit.saturating_sub(self.held.len()).min(input.len()));
-        self.held.extend_from_slice(taken);
-        rest
-    }
-
-    fn release(&mut self, out: &mut Vec<u8>) {
-        let held = std::mem::take(&mut self.held);
-        self.push(&held, false, out);
+    /// Reads the rest in this encoding, whatever any label says. All so far must have been ASCII.
+    pub(crate) fn overrule(&mut self, charset: Charset, out: &mut Vec<u8>) {
+        self.settle(out);
+        self.head = None;
+        self.adopt(charset);
     }
 
     /// Returns whether the stage is over.
     fn read_signature(&mut self, complete: bool, out: &mut Vec<u8>) -> bool {
-        match evidence::signature(&self.held, complete) {
-            Finding::Pending => return false,
-            Finding::Absent => self.stage = Stage::Ascii,
-            Finding::Found(charset) => {
-                self.signed = Some(charset);
+        match (label::signature(&self.held, complete), self.given) {
+            (Finding::Pending, _) => return false,
+            (Finding::Absent, _) if self.held == label::EBCDIC => self.follow("EBCDIC", None, 0),
+            (Finding::Absent, None) => self.stage = Stage::Unlabelled,
+            (Finding::Absent, Some(given)) => self.follow(given.name(), Some(given), 0),
+            (Finding::Found(charset), given) => {
+                let has_mark = self.held.iter().any(|&byte| byte >= 0xEF);
+                if let Some(given) = given.filter(|given| !has_mark && given.width() != charset.width()) {
+                    self.contradict(given.name(), 0, Some(charset));
+                }
                 self.adopt(charset);
             }
         }
-        self.vet_label();
-        self.release(out);
+        let held = std::mem::take(&mut self.held);
+        self.push(&held, false, out);
         true
     }
 
-    /// Hands on the leading ASCII and returns the rest.
-    fn pass_ascii<'a>(&mut self, input: &'a [u8], out: &mut Vec<u8>) -> &'a [u8] {
-        let ascii = encoding_rs::Encoding::ascii_valid_up_to(input);
-        let mut done: usize = 0;
-        // Stop at each escape, since the label that gives it a meaning may be in this very chunk.
-        for end in memchr::memchr_iter(ESCAPE, &input[..ascii]).chain([ascii]) {
-            out.extend_from_slice(&input[done..end]);
-            self.observe(&input[done..end]);
-            done = end;
-            if self.is_shifting() {
-                break;
+    /// Takes a label for input that has begun as ASCII.
+    fn follow(&mut self, label: &str, charset: Option<Charset>, offset: u64) {
+        match charset {
+            _ if is_ascii_label(label) => self.stage = Stage::Ascii(None),
+            Some(charset) if charset == Charset::UTF8 || charset.is_shifting() => self.adopt(charset),
+            Some(charset) if charset.width() == 1 => self.stage = Stage::Ascii(Some(charset)),
+            _ => {
+                self.contradict(label, offset, charset.map(|_| Charset::UTF8));
+                self.adopt(Charset::UTF8);
             }
         }
-        &input[done..]
     }
 
-    fn is_shifting(&self) -> bool {
-        self.usable_label().is_some_and(Charset::is_shifting)
+    fn leave_ascii(&mut self, charset: Option<Charset>) {
+        if charset.is_none() {
+            self.contradict(&self.declared.clone().unwrap_or_default(), self.written, Some(Charset::UTF8));
+        }
+        self.adopt(charset.unwrap_or(Charset::UTF8));
     }
 
-    /// The labelled encoding, if it can describe input that began as ASCII and went beyond it.
-    fn usable_label(&self) -> Option<Charset> {
-        let label = self.label.as_ref().filter(|label| !is_ascii_label(&label.text))?;
-        label.charset.filter(|charset| charset.width() == 1)
+    fn contradict(&mut self, label: &str, offset: u64, read_as: Option<Charset>) {
+        self.mislabelled = Some(Mislabelled { offset, label: label.to_owned(), read_as });
     }
 
+    /// Counts output, and looks for the declaration in it.
     fn observe(&mut self, output: &[u8]) {
         self.written += output.len() as u64;
-        self.look_for_label(output);
-    }
-
-    fn look_for_label(&mut self, more: &[u8]) {
-        let Some(head) = &mut self.head else { return };
-        head.extend_from_slice(&more[..more.len().min(HEAD - head.len())]);
-        match evidence::declared(head) {
+        let Some(head) = self.head.as_mut().filter(|_| !output.is_empty()) else { return };
+        head.extend_from_slice(&output[..output.len().min(HEAD - head.len())]);
+        let found = match label::declared(head) {
             Finding::Pending if head.len() < HEAD => return,
-            Finding::Pending | Finding::Absent => {}
-            Finding::Found((offset, text)) => {
-                self.label = Some(Label { charset: Charset::from_label(&text), text, offset: offset as u64 });
-                self.vet_label();
+            Finding::Pending | Finding::Absent => None,
+            Finding::Found(found) => Some(found),
+        };
+        self.head = None;
+        let Some((offset, label)) = found else {
+            if matches!(self.stage, Stage::Unlabelled) {
+                self.adopt(Charset::UTF8);
             }
+            return;
+        };
+        match (Charset::from_label(&label), &self.stage) {
+            (Some(said), &Stage::Decided(found, _))
+                if said == found || (said.width() == found.width() && said.width() > 1) => {}
+            (_, &Stage::Decided(found, _)) => self.contradict(&label, offset as u64, Some(found)),
+            (said, _) => self.follow(&label, said, offset as u64),
         }
-        self.head = None;
-    }
-
-    /// Notes a label that is unknown or that the first bytes rule out.
-    fn vet_label(&mut self) {
-        let Some(Label { text, offset, charset }) = &self.label else { return };
-        let message = match (*charset, self.signed) {
-            (None, _) => format!("the encoding \"{text}\" is unknown"),
-            (Some(said), Some(found)) if said != found && (said.width() == 1 || said.width() != found.width()) => {
-                format!("the document is labelled {text} but is {}", found.name())
-            }
-            (Some(said), None) if said.width() > 1 => format!("the document is labelled {text} but is not"),
-            _ => return,
-        };
-        self.overruled.get_or_insert((*offset, message));
-    }
-
-    fn decide(&mut self, out: &mut Vec<u8>) {
-        // Junk before the declaration may be what ended the ASCII.
-        let sample = std::mem::take(&mut self.held);
-        self.look_for_label(&sample);
-        self.head = None;
-        let said = self.usable_label();
-        let charset = match said {
-            Some(said) if self.trust_label => said,
-            Some(Charset::UTF8) | None => evidence::guess(&sample).unwrap_or(Charset::UTF8),
-            Some(said) if Tally::of(&sample).refutes(said) => Charset::UTF8,
-            Some(said) => said,
-        };
-        let message = match &self.label {
-            Some(_) if said == Some(charset) => None,
-            Some(label) if is_ascii_label(&label.text) => {
-                Some(format!("the document is labelled {} but has other characters", label.text))
-            }
-            Some(label) => Some(format!("the document is labelled {} but reads as {}", label.text, charset.name())),
-            None if charset == Charset::UTF8 => None,
-            None => Some(format!("the document names no encoding and reads as {}, not UTF-8", charset.name())),
-        };
-        self.overruled = self.overruled.take().or(message.map(|message| (self.written, message)));
-        self.adopt(charset);
-        self.push(&sample, false, out);
+        self.declared = Some(label);
     }
 
     fn adopt(&mut self, charset: Charset) {
@@ -296,11 +244,12 @@ impl Decoder {
 
 /// Decodes a whole DTD or schema strictly. A byte-order mark is dropped and the declaration is kept.
 pub(crate) fn decode_all(bytes: &[u8]) -> Result<String, String> {
-    let mut decoder = Decoder::new(None, true);
+    let mut decoder = Decoder::new(None);
     let mut out: Vec<u8> = Vec::with_capacity(bytes.len());
     decoder.push(bytes, true, &mut out);
-    if let Some((offset, message)) = decoder.overruled() {
-        return Err(format!("{message} (at byte {offset})"));
+    if let Some(Mislabelled { offset, label, read_as }) = decoder.take_mislabelled() {
+        let trouble = if read_as.is_some() { "does not fit the bytes" } else { "is unknown" };
+        return Err(format!("the encoding \"{label}\" {trouble} (at byte {offset})"));
     }
     match String::from_utf8(out) {
         Ok(text) => Ok(text.strip_prefix('\u{FEFF}').map(str::to_owned).unwrap_or(text)),

@@ -3,6 +3,8 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::{Arc, OnceLock};
 
+use fluent_uri::UriRef;
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use rpds::HashTrieMapSync;
 
 pub(crate) const XML: &str = "http://www.w3.org/XML/1998/namespace";
@@ -160,6 +162,21 @@ pub(crate) fn declared_prefix(name: &str) -> Option<&str> {
 /// Whether Namespaces in XML 1.0 allows this declaration.
 pub(crate) fn may_bind(prefix: &str, uri: &str) -> bool {
     prefix != "xmlns" && uri != XMLNS && (prefix == "xml") == (uri == XML) && (prefix.is_empty() || !uri.is_empty())
+}
+
+/// Whether a namespace name is a URI reference of RFC 3986. libxml2 refuses any other, and one with an odd port.
+pub(crate) fn is_uri(name: &str) -> bool {
+    UriRef::parse(name).is_ok_and(|uri| {
+        uri.authority().and_then(|authority| authority.port()).is_none_or(|port| port.as_str().parse::<i32>().is_ok())
+    })
+}
+
+/// A namespace name without the white space around it, and with the characters that no URI has percent-encoded, if
+/// that makes it one.
+pub(crate) fn escaped(name: &str) -> Option<String> {
+    const FOREIGN: &AsciiSet =
+        &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'\\').add(b'^').add(b'`').add(b'{').add(b'|').add(b'}');
+    Some(utf8_percent_encode(name.trim(), FOREIGN).to_string()).filter(|uri| is_uri(uri))
 }
 
 pub(crate) fn join(prefix: &str, local: &str) -> String {

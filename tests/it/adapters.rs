@@ -43,7 +43,7 @@ fn the_writer_reports_a_full_destination() {
 async fn the_async_reader_releases_a_record_while_its_source_is_silent() {
     use tokio::io::{AsyncReadExt, AsyncWriteExt};
     let (mut near, far) = tokio::io::duplex(64);
-    let mut reader = xmlrepair::AsyncReader::new(far, &Schema::any(), &Options::default()).unwrap();
+    let mut reader = xmlrepair::AsyncReader::new(far, &Schema::any(), &crate::support::run::lenient()).unwrap();
     near.write_all(b"<a><b>&</b>").await.unwrap();
     let mut first = [0; 15];
     tokio::time::timeout(std::time::Duration::from_secs(20), reader.read_exact(&mut first)).await.unwrap().unwrap();

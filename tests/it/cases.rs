@@ -7,7 +7,7 @@ use xmlrepair::{Grade, Missing, Options, Schema};
 
 use crate::support::command::Folder;
 use crate::support::dtd::Dtd;
-use crate::support::run::Run;
+use crate::support::run::{LENIENT, Run, lenient};
 use crate::support::{tree, xmllint};
 
 #[derive(Deserialize)]
@@ -58,7 +58,7 @@ impl Case {
     }
 
     fn options(&self) -> Options {
-        let mut options = Options::default();
+        let mut options = lenient();
         for [flag, value] in self.args.as_chunks().0 {
             let pair = || value.split_once('=').map(|(name, value)| (name.to_owned(), value.to_owned()));
             match flag.as_str() {
@@ -110,11 +110,19 @@ impl Case {
         }
         let other = Run::new(&schema, &options, input.chunks(1));
         other.ensure(other == run, "single bytes change the result")?;
+        // By default the result is the same but for comments, or a refusal.
+        let mut safe = options.clone();
+        (safe.allow, safe.discard) = Default::default();
+        let by_default = Run::new(&schema, &safe, [&input[..]]);
+        by_default.audit(&schema, dtd.map(Dtd::parse).as_ref(), &safe, &input)?;
+        let meaning = |run: &Run| tree::parse(&run.output).map(|root| root.meaning());
+        let is_refused = by_default.error.is_some() && !self.same_bytes;
+        by_default.ensure(is_refused || meaning(&by_default) == meaning(&run), "the default says something else")?;
         self.verify_command(text.as_deref(), &run)
     }
 
     fn verify_command(&self, dtd: Option<&str>, run: &Run) -> Result<(), String> {
-        let (folder, mut arguments) = (Folder::new(), self.args.join(" "));
+        let (folder, mut arguments) = (Folder::new(), format!("{LENIENT} {}", self.args.join(" ")));
         if let (Some(name), Some(dtd)) = (&self.schema, dtd) {
             let name = name.rsplit('/').next().unwrap();
             folder.write(name, dtd);

@@ -142,7 +142,8 @@ fn the_encoding_and_the_ids_outlive_a_restart() {
     run_until(&folder, flags, "ź</e>");
     let output = folder.read("out");
     assert!(
-        output.ends_with("Ł</e><e>one</e><e to='i199'>ź</e></r>") && output.matches('Ł').count() == 200,
+        output.ends_with("Ł</e><e>one</e><!--xmlrepair: id='i150' --><e to='i199'>ź</e></r>")
+            && output.matches('Ł').count() == 200,
         "{output}"
     );
 }

@@ -38,7 +38,8 @@ fn the_summary_speaks_only_of_changes() {
 #[test]
 fn a_drop_is_named_with_the_flag_that_would_avoid_it() {
     let input = VALID.replace("<price>", "<hue>r</hue><price>");
-    assert_eq!(Folder::new().run("--schema list.dtd", input).assert(0, "hue").assert(0, "--rename").stdout, VALID);
+    let done = Folder::new().run("--schema list.dtd --discard", input);
+    assert_eq!(done.assert(0, "hue").assert(0, "--rename").stdout, VALID);
 }
 
 #[test]
@@ -274,7 +275,7 @@ fn depth_needs_no_stack() {
     let nest = |inner: &str| format!("{}{inner}{}", "<a>".repeat(9000), "</a>".repeat(9000));
     let valid = nest("<b>R&amp;D</b>");
     let wrapped = format!("<a><x>{valid}</x></a>");
-    for flags in ["", "--schema deep.dtd", "--schema deep.dtd --costs unit"] {
+    for flags in ["", "--schema deep.dtd --allow guess", "--schema deep.dtd --costs unit"] {
         for input in [&valid, &nest("<b>R&D</b>"), &nest("<b>R&amp;D")] {
             assert!(folder.run(flags, input).assert(0, "").stdout == valid, "{flags}");
         }

@@ -2,13 +2,13 @@
 
 use fastrand::Rng;
 use serde_json::Value;
-use xmlrepair::{Grade, Options, Plan, Schema, query};
+use xmlrepair::{Grade, Plan, Schema, query};
 
 use crate::properties::seeds;
 use crate::support::command::Folder;
 use crate::support::dtd::Dtd;
 use crate::support::generate::{self, NAMES};
-use crate::support::run::Run;
+use crate::support::run::{LENIENT, Run, lenient};
 use crate::support::tree::{Element, Node};
 use crate::transducer::{is_usable, related};
 
@@ -20,7 +20,7 @@ fn convert(old: (&str, &str), new: (&str, &str), flags: &str, input: &str) -> (S
     let (from, to) = (format!("old.{}", old.0), format!("new.{}", new.0));
     folder.write(&from, old.1);
     folder.write(&to, new.1);
-    let flags = format!("--from {from} --schema {to} --root r --max-loss 100 --log log {flags}");
+    let flags = format!("--from {from} --schema {to} --root r --max-loss 100 {LENIENT} --log log {flags}");
     let output = folder.run(&flags, input).assert(0, "").stdout;
     folder.run(&format!("check --schema {to}"), &output).assert(0, "");
     assert_eq!(folder.run("undo --log log", &output).assert(0, "").stdout, input);
@@ -218,7 +218,7 @@ fn nothing_is_lost_that_analyze_did_not_list() {
             continue;
         }
         let (from, to) = (Schema::from_dtd(&source).unwrap(), Schema::from_dtd(&target).unwrap());
-        let mut options = Options::default();
+        let mut options = lenient();
         (options.root, options.max_loss) = (Some(NAMES[0].to_owned()), Some(100.0));
         let findings: Value =
             serde_json::from_str(&query::analyze(Some(&from), &to, &options, 0).unwrap().to_json()).unwrap();

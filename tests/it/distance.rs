@@ -292,6 +292,19 @@ fn attributes_text_and_syntax_count_once_per_name() {
 }
 
 #[test]
+fn a_comment_makes_no_second_suggestion_of_a_repair() {
+    let folder = with_dtd("<!ELEMENT a (b | c)>", &["b", "c"]);
+    for head in ["", "\u{FEFF}", "<!DOCTYPE a [<!-- > -->]><!-- <b> -->"] {
+        let document = format!("{head}<a><b>é<![CDATA[<!--]]>&amp; more text</b><c>x</c></a>");
+        let list = json(&folder.run("suggest -s t.dtd -k 2 -n 50 --json", &document).assert(0, "").stdout);
+        let documents = list.as_array().unwrap().iter().map(|it| it["document"].as_str().unwrap());
+        let without_c: Vec<_> =
+            documents.filter(|it| it.replace("<!--xmlrepair: <c>x</c> -->", "").ends_with("text</b></a>")).collect();
+        assert_eq!(without_c, [document.replace("<c>x</c>", "<!--xmlrepair: <c>x</c> -->")]);
+    }
+}
+
+#[test]
 fn careful_suggestions_offer_the_rename_that_saves_data() {
     let folder = with_dtd("<!ELEMENT a (name, price?)> <!ATTLIST a tint CDATA #IMPLIED>", &["name", "price"]);
     let document = "<a colour='red'><name>a long name</name><cost>4</cost></a>";

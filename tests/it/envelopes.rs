@@ -80,7 +80,8 @@ fn what_a_payload_cannot_hold_does_not_move_into_the_envelope() {
         format!("<list><stray>x</stray>{item}</list>"),
         format!("<list>{item}stray</list>"),
     ] {
-        let done = folder.run("-s list.dtd --embedded --max-loss 100", SOAP.replace('@', &payload)).assert(0, "");
+        let done =
+            folder.run("-s list.dtd --embedded --max-loss 100 --discard", SOAP.replace('@', &payload)).assert(0, "");
         assert_eq!(done.stdout, SOAP.replace('@', &format!("<list>{item}</list>")), "{payload}");
     }
     let done = folder

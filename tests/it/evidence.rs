@@ -5,7 +5,7 @@ use xmlrepair::Grade::{self, Guess, Loss, Sure};
 use xmlrepair::{Costs, Options, Schema};
 
 use crate::support::dtd::Dtd;
-use crate::support::run::Run;
+use crate::support::run::{Run, lenient};
 
 const DTD: &str =
     "<!ELEMENT r (p*)> <!ELEMENT p (name, phone?, address?, tags?, note?)> <!ATTLIST p born CDATA #IMPLIED>
@@ -14,8 +14,7 @@ const DTD: &str =
 
 /// The content of the root after the repair, with the kind and grade of each edit, or else the refusal.
 fn repair(content: &str, set: impl Fn(&mut Options)) -> Result<(String, Vec<(EditKind, Grade)>), String> {
-    let (schema, input, mut options) =
-        (Schema::from_dtd(DTD).unwrap(), format!("<r>{content}</r>"), Options::default());
+    let (schema, input, mut options) = (Schema::from_dtd(DTD).unwrap(), format!("<r>{content}</r>"), lenient());
     options.max_loss = Some(100.0);
     set(&mut options);
     let run = Run::new(&schema, &options, [input.as_bytes()]);
@@ -107,7 +106,7 @@ fn restrictions_narrow_the_search() {
     let loose = "<p><name>A</name><tag>t</tag></p>";
     assert_eq!(repair(loose, |_| {}).unwrap().1, [(Wrap, Sure)]);
     assert_eq!(repair(loose, deny(Wrap)), Ok(("<p><name>A</name></p>".to_owned(), vec![(Drop, Loss)])));
-    assert_eq!(repair("<p><note>N</note></p>", |_| {}).unwrap().1, [(Fill, Guess)]);
+    assert_eq!(repair("<p><note>N</note></p>", |_| {}).unwrap().1, [(Fill, Loss)]);
     assert_eq!(repair("<p><note>N</note></p>", deny(Fill)), Ok((String::new(), vec![(Drop, Loss)])));
 
     let twice = "<p><name>A</name><address><city>C</city></address><address><street>S</street></address></p>";

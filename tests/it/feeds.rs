@@ -22,7 +22,7 @@ fn append(folder: &Folder, name: &str, text: &str) {
 fn records_leave_an_open_pipe_and_a_signal_closes_the_document() {
     for (release, signal) in [("auto", "INT"), ("record", "TERM")] {
         let folder = Folder::new();
-        let mut run = Running::start(&folder, &format!("--schema list.dtd --release {release}"));
+        let mut run = Running::start(&folder, &format!("--schema list.dtd --discard --release {release}"));
         run.send(&format!("<list>{}", item("R&D")));
         run.expect(&item("R&amp;D"));
         run.send(&format!("{}<item><name>cu", item("two")));
@@ -80,7 +80,7 @@ fn a_restarted_file_is_a_new_document_under_multi() {
         let folder = Folder::new();
         let first = format!("<list>{}</list>{}", item("one"), if flags == "--multi" { "" } else { "\0" });
         folder.write("feed.xml", format!("{first}<list>{}", item("two")));
-        let mut run = Running::start(&folder, &format!("--schema list.dtd --follow feed.xml {flags}"));
+        let mut run = Running::start(&folder, &format!("--schema list.dtd --allow loss --follow feed.xml {flags}"));
         run.expect(&first);
         folder.write(
             "new.xml",
@@ -145,7 +145,8 @@ fn each_document_of_a_run_has_its_own_encoding() {
 #[test]
 fn framing_holds_in_and_out() {
     for (name, end) in [("newline", "\n"), ("nul", "\0")] {
-        let done = Folder::new().run(&format!("--framing {name}"), format!("<a>R&D</a>{end}<a><b/>{end}<c/>{end}"));
+        let input = format!("<a>R&D</a>{end}<a><b/>{end}<c/>{end}");
+        let done = Folder::new().run(&format!("--framing {name} --allow loss"), input);
         assert_eq!(done.assert(0, "").stdout, format!("<a>R&amp;D</a>{end}<a><b/></a>{end}<c/>{end}"));
     }
 }
@@ -286,11 +287,11 @@ fn the_budgets_hold_outside_the_records_too() {
 #[test]
 fn a_requeued_record_has_its_entities_and_stays_cut() {
     let folder = Folder::new();
-    let flags = "--schema list.dtd --quarantine held --max-loss 0";
+    let flags = "--schema list.dtd --quarantine held --max-loss 0 --allow loss";
     folder.run(flags, format!("<list>{}<item><name>cut</name><price>1", item("a")));
     let declaring = "<!DOCTYPE list [<!ENTITY pub 'Penguin'>]>";
     folder.run(flags, format!("{declaring}<list>{}</list>", item("&pub;").replace("</item>", "<zz>x</zz></item>")));
     let again = folder.run("requeue held", "").assert(0, "2 documents").stdout;
-    let output = folder.run("--schema list.dtd --multi --max-loss 100", again).assert(0, "").stdout;
+    let output = folder.run("--schema list.dtd --multi --max-loss 100 --discard", again).assert(0, "").stdout;
     assert!(output.contains(declaring) && output.contains("&pub;") && !output.contains("cut"), "{output}");
 }

@@ -136,3 +136,9 @@ fn the_number_of_jobs_is_positive_or_auto() {
     Folder::new().run("-j auto valid.xml", "").assert(0, "");
     Folder::new().run("-j 0 valid.xml", "").assert(2, "from 1 to 256");
 }
+
+#[test]
+fn records_are_counted_when_the_tables_are_warm() {
+    let input = "<list><item><name/><price/></item><item><name/><price/></item></list>".repeat(3);
+    Folder::new().run("--schema list.dtd --multi --json", input).assert(0, "\"records\":6,");
+}

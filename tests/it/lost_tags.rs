@@ -1,8 +1,8 @@
 //! Each tag of a regular document loses a part in turn. The repair gives the document back.
 
-use xmlrepair::{Grade, Options, Schema};
+use xmlrepair::{Grade, Schema};
 
-use crate::support::run::Run;
+use crate::support::run::{Run, lenient};
 use crate::support::tree;
 
 const DTD: &str = "<!ELEMENT list (person*)> <!ELEMENT person (name, home?, phone*)> <!ELEMENT home (street?, city)>
@@ -21,7 +21,7 @@ fn document(is_indented: bool) -> String {
 
 /// Damages each tag but the root's to which `damage` applies, in each layout, with and without the schema.
 fn hold(damage: fn(&str) -> Option<String>) {
-    let options = Options::default();
+    let options = lenient();
     for schema in [Schema::from_dtd(DTD).unwrap(), Schema::any()] {
         for original in [document(true), document(false)] {
             let (meant, mut tried) = (tree::parse(original.as_bytes()).unwrap().meaning(), 0);
@@ -112,7 +112,7 @@ fn misspelt_punctuation_is_mended_and_quoted_markup_stays_text() {
         ("<a>1<<b/></a>", "<a>1&lt;<b/></a>", Grade::Guess),
         ("<r><a>&lt;a&gt;1&lt;/a&gt;</r>", "<r><a>&lt;a&gt;1&lt;/a&gt;</a></r>", Grade::Sure),
     ] {
-        let (schema, mut options) = (Schema::any(), Options::default());
+        let (schema, mut options) = (Schema::any(), lenient());
         options.max_loss = Some(100.0);
         let run = Run::new(&schema, &options, [input.as_bytes()]);
         run.audit(&schema, None, &options, input.as_bytes()).unwrap();

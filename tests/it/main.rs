@@ -8,8 +8,10 @@ mod checkpoint;
 mod cli;
 mod config;
 mod conversions;
+mod defaults;
 mod diffs;
 mod distance;
+mod encodings;
 mod envelopes;
 mod evidence;
 #[cfg(unix)]
@@ -29,6 +31,7 @@ mod migration;
 mod properties;
 mod rates;
 mod readings;
+mod refusals;
 mod relaxng;
 #[cfg(target_os = "linux")]
 mod rights;

@@ -52,7 +52,11 @@ fn run(script: &str) -> String {
     bash.arg("-c").arg(format!("{PRELUDE}{FILES}{script}")).current_dir(folder.path("")).env("HOME", folder.path(""));
     let done = bash.env("ROOT", root()).env("BINARY", env!("CARGO_BIN_EXE_xmlrepair")).output().unwrap();
     let text = String::from_utf8_lossy(&done.stdout).into_owned();
-    assert!(done.status.success() && !text.contains("xmlrepair: error"), "{script}\n{text}");
+    // An example that prints its exit code shows a refusal.
+    assert!(
+        done.status.success() && text.contains("xmlrepair: error") == script.contains("exit $?"),
+        "{script}\n{text}"
+    );
     text
 }
 
@@ -89,7 +93,9 @@ fn transcripts_are_what_the_commands_print() {
 fn toml_examples_load() {
     for block in blocks("toml") {
         let flag = if block.contains("[[rule]]") { "--map" } else { "--config" };
-        run(&format!("cat > x.toml <<'END'\n{block}END\ntr -d '\\n' < feed.xml | xmlrepair {flag} x.toml"));
+        run(&format!(
+            "cat > x.toml <<'END'\n{block}END\ntr -d '\\n' < feed.xml | xmlrepair --allow guess {flag} x.toml"
+        ));
     }
 }
 

@@ -8,12 +8,12 @@ use crate::support::command::Folder;
 use crate::support::damage;
 use crate::support::dtd::Dtd;
 use crate::support::generate::{self, NAMES, pick};
-use crate::support::run::Run;
+use crate::support::run::{Run, lenient};
 use crate::support::tree::{self, Element, Node};
 
 /// Each line is the keys of a rule, with `;` between them.
 fn options(rules: &str) -> Options {
-    let mut options = Options::default();
+    let mut options = lenient();
     options.map = rules
         .lines()
         .map(|rule| format!("[[rule]]\n{}\n", rule.replace(';', "\n")))

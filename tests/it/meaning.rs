@@ -1,12 +1,16 @@
 //! Repairs where the cheapest valid document would say something else, or lose more than it must.
 
 use crate::support::command::Folder;
+use crate::support::run::LENIENT;
 
 #[track_caller]
 fn assert_repairs(name: &str, schema: &str, input: &str, expected: &str, said: &str) {
     let folder = Folder::new();
     folder.write(name, schema);
-    assert_eq!(folder.run(&format!("--schema {name} --max-loss 100"), input).assert(0, said).stdout, expected);
+    assert_eq!(
+        folder.run(&format!("--schema {name} --max-loss 100 {LENIENT}"), input).assert(0, said).stdout,
+        expected
+    );
 }
 
 #[test]
@@ -77,7 +81,8 @@ fn a_refusal_names_what_is_lacking() {
     folder.write("s.rnc", "element r { element a { text }* & element day { xsd:date } & element b { text }? }");
     folder
         .run("--schema s.rnc", "<r><a/></r>")
-        .assert(1, "`r` lacks `day`, which cannot be filled in; --default day=VALUE");
+        .assert(1, "`r` lacks `day`, which cannot be filled in\n")
+        .assert(1, "--default day=VALUE");
 }
 
 #[test]

@@ -121,7 +121,8 @@ fn a_plan_works_without_its_sources() {
     let (folder, elsewhere) = (sample(), Folder::new());
     folder.write("modules/all.mod", folder.read("new.dtd"));
     folder.write("new.dtd", "<!ENTITY % all SYSTEM 'modules/all.mod'> %all;");
-    let (output, findings) = (folder.run(PAIR, OLD).assert(0, "").stdout, analyze(&folder, PAIR));
+    let (output, findings) =
+        (folder.run(&format!("{PAIR} --discard"), OLD).assert(0, "").stdout, analyze(&folder, PAIR));
     elsewhere.write("plan.vpt", compiled(&folder));
     for side in ["old", "new"] {
         elsewhere.write(&format!("{side}.vpt"), folder.run(&format!("compile --schema {side}.dtd -o -"), "").bytes);
@@ -129,7 +130,7 @@ fn a_plan_works_without_its_sources() {
     folder.run("compile --schema new.dtd -o new.dtd", "").assert(2, "cannot be both");
     drop(folder);
     for flags in ["--schema plan.vpt", "--schema plan.vpt --costs unit", "--from old.vpt --schema new.vpt"] {
-        assert_eq!(elsewhere.run(flags, OLD).assert(0, "").stdout, output, "{flags}");
+        assert_eq!(elsewhere.run(&format!("{flags} --discard"), OLD).assert(0, "").stdout, output, "{flags}");
     }
     assert_eq!(analyze(&elsewhere, "--schema plan.vpt"), findings);
     assert_eq!(analyze(&elsewhere, "--schema plan.vpt --root plant")["streaming"]["bound"], 2);

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use fastrand::Rng;
-use xmlrepair::{Costs, Edit, EditKind, Grade, Missing, Options, Schema};
+use xmlrepair::{Allow, Costs, Edit, EditKind, Grade, Missing, Options, Schema};
 
 use crate::support::dtd::Dtd;
 use crate::support::generate::{self, NAMES, pick};
@@ -51,6 +51,7 @@ impl Trial {
             (0..rng.usize(1..4)).for_each(|_| damage::bytes(&mut rng, &mut input));
         }
         let mut options = Options::default();
+        (options.allow, options.discard) = (Allow::ALL, seed.is_multiple_of(4));
         options.missing = pick(&mut rng, &[Missing::Drop, Missing::Placeholder]);
         options.max_loss = pick(&mut rng, &[None, Some(100.0)]);
         options.root = rng.bool().then(|| NAMES[0].to_owned());

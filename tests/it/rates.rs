@@ -2,12 +2,12 @@
 
 use fastrand::Rng;
 use serde_json::{Value, json};
-use xmlrepair::{Costs, Options, Plan, Schema};
+use xmlrepair::{Costs, Plan, Schema};
 
 use crate::properties::seeds;
 use crate::support::command::Folder;
 use crate::support::dtd::Dtd;
-use crate::support::run::Run;
+use crate::support::run::{Run, lenient};
 
 const PAIR: &str = "--from r.dtd --schema t.dtd --root r";
 
@@ -81,7 +81,7 @@ fn nested_schemas_get_rates_for_each_element_only() {
 
 /// Repairs with a window too small to help, and returns the number of edits.
 fn edits(source: &str, target: &str, input: &str) -> u64 {
-    let (schema, mut options) = (Schema::from_dtd(target).unwrap(), Options::default());
+    let (schema, mut options) = (Schema::from_dtd(target).unwrap(), lenient());
     (options.root, options.costs, options.window) = (Some("r".to_owned()), Costs::UNIT, 64);
     options.plan = Some(Plan::compile(&Schema::from_dtd(source).unwrap(), &schema, &options).unwrap());
     let run = Run::new(&schema, &options, input.as_bytes().chunks(7));

@@ -3,13 +3,13 @@
 use std::collections::HashMap;
 
 use xmlrepair::Grade::{self, Guess, Loss, Sure};
-use xmlrepair::{Options, Schema};
+use xmlrepair::Schema;
 
-use crate::support::run::Run;
+use crate::support::run::{Run, lenient};
 
 /// The output and its worst grade, or the refusal. They are the same for input that comes byte by byte.
 fn repair(schema: &Schema, input: &str) -> Result<(String, Grade), String> {
-    let mut options = Options::default();
+    let mut options = lenient();
     options.max_loss = Some(100.0);
     let run = Run::new(schema, &options, [input.as_bytes()]);
     run.audit(schema, None, &options, input.as_bytes()).unwrap();

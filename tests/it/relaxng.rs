@@ -120,7 +120,8 @@ fn a_large_interleave_outlives_its_automaton() {
         rng.shuffle(&mut order);
         records += &format!("<p>{}</p>", order.iter().map(|at| format!("<e{at}>1</e{at}>")).collect::<String>());
     }
-    let done = with(&[("t.rnc", &schema)]).run("-s t.rnc", format!("<r><p to='x'/>{records}<p><e1>1</p></r>"));
+    let done =
+        with(&[("t.rnc", &schema)]).run("-s t.rnc --discard", format!("<r><p to='x'/>{records}<p><e1>1</p></r>"));
     assert!(done.assert(0, "").stdout == format!("<r><p/>{records}<p><e1>1</e1></p></r>"));
 }
 

@@ -34,6 +34,15 @@ pub fn proxy(flags: &str) -> (Server, TcpListener) {
 }
 
 #[test]
+fn a_cut_body_is_closed_only_on_request() {
+    for (flags, status, said) in [("", " 422 ", "--allow loss permits"), ("--allow loss", " 200 ", "</list>")] {
+        let server = Server::start(&format!("--http 0 {flags}"));
+        let (head, body) = ask(&server, "POST /repair", "", VALID.replace("</list>", ""));
+        assert!(head.contains(status) && body.contains(said), "{head}{body}");
+    }
+}
+
+#[test]
 fn repair_check_health_and_metrics() {
     let server = Server::start("--http 0 --max-edits 1");
     let (head, body) = ask(&server, "POST /repair", "", BROKEN);

@@ -1,13 +1,13 @@
 //! Records and runs of documents in the library.
 
 use fastrand::Rng;
-use xmlrepair::{Edit, Framing, LogWriter, Options, Quarantined, Release, Repairer, Schema, Sink};
+use xmlrepair::{Allow, Edit, Framing, LogWriter, Options, Quarantined, Release, Repairer, Schema, Sink};
 
 use crate::properties::seeds;
 use crate::support::damage;
 use crate::support::dtd::Dtd;
 use crate::support::generate::{self, NAMES, pick};
-use crate::support::run::Run;
+use crate::support::run::{Run, lenient};
 
 const SHOP: &str = include_str!("../cases/shop.dtd");
 const ITEM: &str = "<item sku='a'><title>Lamp</title><price>4</price></item>";
@@ -53,7 +53,7 @@ impl Taken {
 }
 
 fn repairer(dtd: &str, adjust: impl FnOnce(&mut Options)) -> Repairer {
-    let mut options = Options::default();
+    let mut options = lenient();
     adjust(&mut options);
     Repairer::new(&Schema::from_dtd(dtd).unwrap(), &options).unwrap()
 }
@@ -136,6 +136,22 @@ fn each_document_of_a_run_has_its_own_encoding() {
 }
 
 #[test]
+fn a_document_without_a_declaration_does_not_take_the_label_of_the_next() {
+    let next = |label: &str| format!("<?xml version='1.0' encoding='{label}'?><title>é</title>");
+    let latin: Vec<u8> = next("latin1").chars().map(|c| c as u8).collect();
+    let utf16: Vec<u8> = format!("\u{FEFF}{}", next("UTF-16")).encode_utf16().flat_map(u16::to_le_bytes).collect();
+    // A declaration is looked for in the first 1,024 bytes.
+    for len in [0, 500].into_iter().chain(960..1020) {
+        for (letter, allow) in [("e", Allow::NONE), ("é", Allow::NONE), ("e", Allow::ALL), ("é", Allow::ALL)] {
+            let bare = format!("<title>{}{letter}</title>", "x".repeat(len));
+            let input = [bare.as_bytes(), &latin, bare.as_bytes(), &utf16].concat();
+            let run = repairer(SHOP, |options| (options.multi, options.allow) = (Some(Framing::Concatenated), allow));
+            assert_eq!(whole(run, &input).text(), (bare + &next("UTF-8")).repeat(2));
+        }
+    }
+}
+
+#[test]
 fn a_document_beyond_repair_does_not_stop_the_run() {
     let (good, page, cut) =
         (format!("<shop>{ITEM}</shop>"), "<html><p>502</p></html>", "<?xml version='1.0'?><title>cut");
@@ -164,7 +180,7 @@ fn the_promises_hold_record_by_record_and_document_by_document() {
             (0..rng.usize(..2)).for_each(|_| damage::bytes(&mut rng, &mut input));
             input
         });
-        let mut options = Options::default();
+        let mut options = lenient();
         (options.quarantine, options.max_edits) = (true, pick(&mut rng, &[None, Some(1)]));
         options.root = rng.bool().then(|| NAMES[0].to_owned());
         let run = Run::new(&schema, &options, [&inputs[0][..]]);
@@ -189,7 +205,7 @@ fn the_promises_hold_record_by_record_and_document_by_document() {
 #[test]
 fn a_container_of_mended_records_is_no_record_that_is_too_large() {
     let dtd = "<!ELEMENT r (e*, more)> <!ELEMENT more (list)> <!ELEMENT list (e*)> <!ELEMENT e (#PCDATA)>";
-    let (schema, mut options) = (Schema::from_dtd(dtd).unwrap(), Options::default());
+    let (schema, mut options) = (Schema::from_dtd(dtd).unwrap(), lenient());
     options.quarantine = true;
     let input = "<r><e/><more><list><e>R&D</e><e/></list><?p?></more></r>";
     for size in [1, input.len()] {

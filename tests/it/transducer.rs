@@ -8,7 +8,7 @@ use crate::support::command::Folder;
 use crate::support::damage;
 use crate::support::dtd::Dtd;
 use crate::support::generate::{self, NAMES, pick};
-use crate::support::run::Run;
+use crate::support::run::{Run, lenient};
 use crate::support::typed;
 
 struct Pair {
@@ -19,7 +19,7 @@ struct Pair {
 impl Pair {
     fn new(source: &str, target: &str, root: &str, costs: Costs, window: usize) -> Pair {
         let schema = typed::load(target).unwrap();
-        let mut options = Options::default();
+        let mut options = lenient();
         (options.root, options.costs, options.window) = (Some(root.to_owned()), costs, window);
         options.plan = Some(Plan::compile(&typed::load(source).unwrap(), &schema, &options).unwrap());
         Pair { schema, options }
@@ -57,10 +57,7 @@ fn no_window_is_needed_for_a_won_game() {
             let (output, report) = Pair::new(&source, &target, "r", costs, 256).repair(&input);
             assert!(report.edits <= bound && report.notes.is_empty(), "{name}: {report:?}");
             assert_eq!(
-                xmlrepair::repair(&typed::load(&target).unwrap(), &Options::default(), output.as_bytes())
-                    .unwrap()
-                    .1
-                    .edits,
+                xmlrepair::repair(&typed::load(&target).unwrap(), &lenient(), output.as_bytes()).unwrap().1.edits,
                 0
             );
         }
@@ -127,7 +124,7 @@ fn trials() -> impl Iterator<Item = (u64, bool)> {
 }
 
 pub fn is_usable(dtd: &str) -> bool {
-    let mut options = Options::default();
+    let mut options = lenient();
     options.root = Some(NAMES[0].to_owned());
     typed::load(dtd).is_ok_and(|schema| xmlrepair::Repairer::new(&schema, &options).is_ok())
 }

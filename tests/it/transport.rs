@@ -1,16 +1,16 @@
 //! Forbidden names, lost quotes, and what transport does to a document and around it.
 
 use xmlrepair::Grade::{self, Guess, Loss, Sure};
-use xmlrepair::{Options, Schema};
+use xmlrepair::Schema;
 
-use crate::support::run::Run;
+use crate::support::run::{Run, lenient};
 
 const DTD: &str = "<!ELEMENT r (p*)> <!ELEMENT p (#PCDATA)> <!ATTLIST p id CDATA #IMPLIED>";
 
 /// The output with its worst grade, or else the refusal. It must not depend on how the input is cut.
 #[track_caller]
 fn repair(schema: &Schema, input: &[u8]) -> Result<(String, Option<Grade>), String> {
-    let options = Options::default();
+    let options = lenient();
     let run = Run::new(schema, &options, [input]);
     run.audit(schema, None, &options, input).unwrap();
     for size in [1, 7] {

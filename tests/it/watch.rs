@@ -60,6 +60,17 @@ fn names(folder: &Folder, path: &str) -> Vec<String> {
 }
 
 #[test]
+fn a_cut_upload_is_delivered_only_on_request() {
+    let folder = Folder::new();
+    folder.write("in/cut.xml", VALID.replace("</list>", ""));
+    folder.run(ONCE, "").assert(1, "--allow loss permits");
+    assert!(names(&folder, "out").is_empty());
+    fs::rename(folder.path("in/failed/cut.xml"), folder.path("in/again.xml")).unwrap();
+    folder.run(&format!("{ONCE} --allow loss"), "").assert(0, "truncation");
+    assert!(folder.read("out/again.xml").contains("</list>"));
+}
+
+#[test]
 fn results_logs_originals_and_reasons_go_to_their_folders() {
     let folder = Folder::new();
     let mut packed = GzEncoder::new(Vec::new(), Compression::fast());

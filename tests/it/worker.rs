@@ -113,6 +113,19 @@ fn documents_logs_and_dead_letters_go_to_their_subjects() {
 
 #[test]
 #[ignore = "needs nats-server"]
+fn no_message_is_acknowledged_with_its_data_gone() {
+    let site = Site::new(1, "");
+    let (cut, stranger) = (VALID.replace("</list>", ""), VALID.replace("<price>", "<x>1</x><price>"));
+    site.admin.send([cut.as_str(), stranger.as_str()], &[]);
+    let _worker = site.worker("");
+    site.admin.settle();
+    let [clean, bad] = ["CLEAN", "BAD"].map(|stream| site.admin.read(stream));
+    assert!(clean.len() == 1 && str::from_utf8(&clean[0].payload).unwrap().contains("<!--xmlrepair: <x>1</x> -->"));
+    assert!(bad.len() == 1 && bad[0].payload == cut && header(&bad[0], "Xmlrepair-Error").contains("--allow loss"));
+}
+
+#[test]
+#[ignore = "needs nats-server"]
 fn a_setup_that_could_lose_messages_is_refused() {
     let site = Site::new(1, "");
     let config = json!({ "durable_name": "few", "ack_policy": "explicit", "max_deliver": 3 });

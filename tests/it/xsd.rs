@@ -1,10 +1,11 @@
 //! XML Schema. The ignored tests need `xmllint`.
 
 use fastrand::Rng;
-use xmlrepair::{Costs, Missing, Options, Schema};
+use xmlrepair::{Costs, Missing, Schema};
 
 use crate::properties::seeds;
 use crate::support::command::Folder;
+use crate::support::run::lenient;
 use crate::support::{damage, generate, tree, xmllint};
 
 const STOCK: &str = include_str!("../../samples/stock.xsd");
@@ -210,7 +211,7 @@ fn xmllint_accepts_the_repairs_of_seeded_damage() {
         (0..rng.usize(1..4)).for_each(|_| damage::tree(rng, &mut root));
         let mut input = generate::write(rng, &root);
         (0..rng.usize(..2)).for_each(|_| damage::bytes(rng, &mut input));
-        let mut options = Options::default();
+        let mut options = lenient();
         options.costs = generate::pick(rng, &[Costs::Careful, Costs::UNIT]);
         (options.missing, options.max_loss) = (Missing::Placeholder, Some(100.0));
         let Ok((output, _)) = xmlrepair::repair(&schema, &options, &input) else { continue };

@@ -15,7 +15,7 @@ use crate::schema::LoadedSchema;
 const POOL: usize = 8;
 
 /// The fields of the package's `Edit`, in order.
-type EditFields = (&'static str, &'static str, u64, u64, String, String, String, Option<String>, bool);
+type EditFields = (&'static str, &'static str, u64, u64, String, String, String, Option<String>, bool, Option<String>);
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -94,7 +94,8 @@ impl Sink for Outlet {
         if edit.counts() {
             let (kind, grade, at) = (edit.kind.name(), edit.grade.name(), edit.position);
             let (path, fault, mend) = (edit.path.clone(), edit.fault.clone(), edit.mend.clone());
-            self.edits.push((kind, grade, at.line, at.column, path, fault, mend, edit.rival.clone(), edit.by_plan));
+            let (rival, needs) = (edit.rival.clone(), edit.needs());
+            self.edits.push((kind, grade, at.line, at.column, path, fault, mend, rival, edit.by_plan, needs));
         }
     }
 }
@@ -161,9 +162,10 @@ impl Run {
         let mut strings: HashMap<&str, Bound<'py, PyString>> = HashMap::new();
         let mut shared = |text| strings.entry(text).or_insert_with(|| PyString::new(py, text)).clone();
         let mut objects = Vec::with_capacity(edits.len());
-        for (kind, grade, line, column, path, fault, mend, rival, by_plan) in &edits {
+        for (kind, grade, line, column, path, fault, mend, rival, by_plan, needs) in &edits {
             let [kind, grade, path, fault, mend] = [*kind, *grade, path, fault, mend].map(&mut shared);
-            objects.push(new.call1((edit_type, (kind, grade, line, column, path, fault, mend, rival, by_plan)))?);
+            let fields = (kind, grade, line, column, path, fault, mend, rival, by_plan, needs);
+            objects.push(new.call1((edit_type, fields))?);
         }
         Ok(objects)
     }

@@ -42,8 +42,28 @@ def test_bytes_are_read_by_their_declaration():
 
 
 def test_a_lone_surrogate_is_mended():
-    result = xmlrepair.repair("<a>é x\ud800y é</a>")
-    assert result.edits and result.xml.startswith("<a>é x") and result.xml.endswith("y é</a>")
+    result = xmlrepair.repair("<a>é x\ud800y é</a>", allow="loss")
+    assert result.xml == "<a>é x\ufffdy é<!--xmlrepair: \\xED\\xA0\\x80 --></a>"
+
+
+def test_a_str_that_looks_like_utf8_in_latin1_stays():
+    text = '<?xml version="1.0" encoding="ISO-8859-1"?><a>Ã© Ã¼ SPÓŁKA</a>'
+    assert xmlrepair.repair(text, allow="guess,loss").xml == text.replace("ISO-8859-1", "UTF-8")
+
+
+def test_a_guess_and_a_loss_need_permission(schema):
+    for text, word in [("<list>" + ITEM, "loss"), (f"<list>{ITEM}</list>".replace("price", "cost"), "guess")]:
+        with pytest.raises(xmlrepair.UnrepairableError, match=f"--allow {word} permits"):
+            xmlrepair.repair(text, schema)
+        assert [fault.needs for fault in xmlrepair.check(text, schema).faults][-1] == f"--allow {word}"
+        for allow in [word, [word], ("guess", "loss"), "guess,loss"]:
+            assert xmlrepair.check(xmlrepair.repair(text, schema, allow=allow).xml, schema)
+
+
+def test_what_has_no_place_is_kept_in_a_comment(schema):
+    odd = f"<list>{ITEM}<x>1</x></list>"
+    assert xmlrepair.repair(odd, schema).xml == f"<list>{ITEM}<!--xmlrepair: <x>1</x> --></list>"
+    assert xmlrepair.repair(odd, schema, discard=True).xml == f"<list>{ITEM}</list>"
 
 
 def test_options_have_the_names_of_the_flags(schema):
@@ -86,7 +106,8 @@ def test_other_failures_have_their_classes(tmp_path):
 def test_a_migration_and_an_envelope(schema, tmp_path):
     old = tmp_path / "old.dtd"
     old.write_text((tmp_path / "list.dtd").read_text().replace("price", "cost"))
-    result = xmlrepair.repair(f"<mail>{VALID.replace('price', 'cost')}</mail>", schema, source=old, embedded=True)
+    mail = f"<mail>{VALID.replace('price', 'cost')}</mail>"
+    result = xmlrepair.repair(mail, schema, source=old, embedded=True, allow="guess")
     assert result.xml == f"<mail>{VALID}</mail>"
     assert [edit.by_plan for edit in result.edits] == [True]
 

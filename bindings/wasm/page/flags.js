@@ -4,10 +4,10 @@
 
 /** @type {Record<string, "switch" | "word" | "number" | "list" | "pairs">} */
 const FORMS = {
-  strict: "switch", doctype: "switch", embedded: "switch", multi: "switch",
+  strict: "switch", discard: "switch", doctype: "switch", embedded: "switch", multi: "switch",
   root: "word", costs: "word", missing: "word", dates: "word", decimal: "word", encoding: "word", window: "word",
   framing: "word", "max-edits": "number", "max-loss": "word",
-  unwrap: "list", wrap: "list", deny: "list", keep: "list",
+  allow: "list", unwrap: "list", wrap: "list", deny: "list", keep: "list",
   rename: "pairs", default: "pairs", limit: "pairs",
 };
 
@@ -61,7 +61,7 @@ export function parse(words) {
     const value = attached ?? rest.shift();
     if (value === undefined) throw new Error(`\`${flag}\` needs a value`);
     if (FORMS[name] === "list") {
-      all[name] = [all[name] ?? [], name === "deny" ? value.split(",") : value].flat();
+      all[name] = [all[name] ?? [], ["allow", "deny"].includes(name) ? value.split(",") : value].flat();
     } else if (FORMS[name] === "pairs") {
       const [left, right] = halves(value);
       if (right === undefined) throw new Error(`\`${flag}\` needs a value of the form NAME=VALUE`);

@@ -19,6 +19,7 @@ const result = new Result(engine);
 const documentSource = new Source("document", "document.xml", changed);
 const schemaSource = new Source("schema", "schema", changed);
 const strict = find("#strict", HTMLInputElement);
+const permissions = ["#guess", "#loss"].map((id) => find(id, HTMLInputElement));
 const moreFlags = find("#flags", HTMLInputElement);
 let changes = 0;
 
@@ -44,6 +45,8 @@ function changed() {
 async function flagsFor(file) {
   const words = split(moreFlags.value);
   if (strict.checked && !words.includes("--strict")) words.unshift("--strict");
+  const allowed = permissions.filter((box) => box.checked).map((box) => box.id);
+  if (allowed.length > 0) words.unshift("--allow", allowed.join(","));
   const declaresOther = /<\?xml[^>]*encoding\s*=\s*["'](?!utf-8["'])/i.test(await file.slice(0, 1024).text());
   const isGiven = words.some((word) => word.startsWith("--encoding"));
   return documentSource.isText && declaresOther && !isGiven ? [...words, "--encoding", "utf-8"] : words;
@@ -70,12 +73,13 @@ async function repair(isLatest) {
 for (const sample of SAMPLES) {
   const load = () => {
     moreFlags.value = "";
+    for (const box of permissions) box.checked = box.id === sample.allow;
     documentSource.setText(sample.document);
     schemaSource.setText(sample.schema?.text ?? "", sample.schema?.name);
   };
   find("#samples", HTMLElement).append(button(sample.title, sample.title, load));
 }
 acceptDrops(documentSource, schemaSource);
-strict.addEventListener("change", changed);
+for (const box of [strict, ...permissions]) box.addEventListener("change", changed);
 moreFlags.addEventListener("input", changed);
 changed();

@@ -28,7 +28,8 @@ function verdict({ grades, dropped, data }, job) {
   const state = job.schema.length > 0 || job.flags.doctype ? "valid" : "well-formed";
   if (counts.length === 0) return `The document is ${state} as it is.`;
   const share = (100 * dropped) / data;
-  const lost = dropped > 0 ? ` ${share < 0.1 ? "Under 0.1" : share.toFixed(1)}% of the data is left out.` : "";
+  const fate = job.flags.settings.discard ? "left out" : "set aside";
+  const lost = dropped > 0 ? ` ${share < 0.1 ? "Under 0.1" : share.toFixed(1)}% of the data is ${fate}.` : "";
   return `Now ${state}, after ${new Intl.ListFormat("en-GB").format(counts)}.${lost}`;
 }
 

@@ -65,6 +65,7 @@ export const SAMPLES = [
   },
   {
     title: "A model's answer, no schema",
+    allow: "guess",
     document: `Here are the cities that you asked for:
 
 \`\`\`xml

@@ -78,6 +78,8 @@ export interface Answer {
 
 export interface Sample {
   title: string;
+  /** The permission that it needs. */
+  allow?: "guess" | "loss";
   document: string;
   schema?: { name: string; text: string };
 }

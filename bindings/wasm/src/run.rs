@@ -1,6 +1,6 @@
 //! One repair with all its edits, and the input as the repair read it.
 
-use xmlrepair::{Edit, Error, Options, Repairer, Report, Schema, Sink, Splice};
+use xmlrepair::{Allow, Edit, Error, Options, Repairer, Report, Schema, Sink, Splice};
 
 use crate::marks::index;
 
@@ -50,5 +50,7 @@ pub(crate) fn decoded(document: &[u8]) -> Vec<u8> {
     if str::from_utf8(document).is_ok_and(|text| !text.contains('\0')) {
         return document.to_vec();
     }
-    Run::new(&Schema::any(), &Options::default(), document).map_or_else(|_| document.to_vec(), |run| run.input())
+    let mut options = Options::default();
+    options.allow = Allow::ALL;
+    Run::new(&Schema::any(), &options, document).map_or_else(|_| document.to_vec(), |run| run.input())
 }

@@ -32,25 +32,27 @@ function runCommand(line, files) {
   }
 }
 
-async function compare(page, folder, item) {
+async function compare(page, folder, item, flags) {
   const document = { "in.xml": bytes(item) };
   const schema = item.schema ? { [item.schema]: readFileSync(path.join(CASES, folder, item.schema)) } : {};
   for (const remove of await page.locator("#schema-files button").all()) await remove.click();
   await choose(page, "schema", schema);
   await choose(page, "document", document);
-  await page.fill("#flags", join(item.args ?? []));
+  await page.fill("#flags", join([...flags, ...(item.args ?? [])]));
   const status = await settled(page);
   const { stderr, output } = runCommand(await page.textContent("#command"), { ...document, ...schema });
   if (output) return assert.equal((await download(page)).toString("latin1"), output.toString("latin1"));
   assert.ok(await page.isDisabled("#download"));
   const cause = status.replace(/^.*?: /, "").replace(/^line (\d+), column (\d+)/, "$1:$2");
-  assert.ok(stderr.replaceAll("`", "").includes(cause), `the page says ${cause}, and the command ${stderr}`);
+  const said = stderr.replaceAll("`", "").replaceAll("\n  ", "; ").replace(/; --quarantine [^;\n]*/, "");
+  assert.ok(said.includes(cause), `the page says ${cause}, and the command ${stderr}`);
 }
 
 for (const folder of [".", "meaning", "markup"]) {
   test(`the cases in ${path.join("tests/cases", folder)}`, (group) => withPage(async (page) => {
     for (const item of parse(readFileSync(path.join(CASES, folder, "cases.toml"), "utf8")).case) {
-      await group.test(item.name, () => compare(page, folder, item));
+      const flags = folder === "." ? [] : ["--allow", "guess,loss", "--discard"];
+      await group.test(item.name, () => compare(page, folder, item, flags));
     }
   }));
 }

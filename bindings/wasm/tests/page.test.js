@@ -28,7 +28,7 @@ test("a repair is marked on both sides, and the loss is listed first", () => wit
   assert.match(await settled(page), /^Now valid, after 1 loss and 1 sure edit\./);
   assert.deepEqual(await marked(page, "#edits li mark"), ["loss", "sure"]);
   assert.deepEqual(await marked(page, "#input mark.loss"), ["<x>é</x>"]);
-  assert.deepEqual(await marked(page, "#output mark.loss"), [""]);
+  assert.deepEqual(await marked(page, "#output mark.loss"), ["<!--xmlrepair: <x>é</x> -->"]);
   assert.deepEqual(await marked(page, "#output mark.sure"), ["&amp;"]);
   assert.equal(await shown(page, "input"), await page.inputValue("#document-text"));
   assert.equal(await shown(page, "output"), String(await download(page)));
@@ -45,6 +45,16 @@ test("strict turns a loss into a refusal that names and marks its place", () => 
   assert.equal(await shown(page, "output"), "");
   assert.ok(await page.isDisabled("#download"));
   assert.match(await page.textContent("#command"), /^xmlrepair --schema books\.dtd --strict /);
+}));
+
+test("a guess and a loss are refused until their switches are on", () => withPage(async (page) => {
+  await page.fill("#document-text", "<a><b name=New York/>");
+  assert.match(await settled(page), /^Refused: .*--allow guess,loss permits/);
+  await page.check("#guess");
+  assert.match(await settled(page), /^Refused: .*--allow loss permits/);
+  await page.check("#loss");
+  assert.match(await settled(page), /^Now well-formed, after 1 loss and 1 guess/);
+  assert.match(await page.textContent("#command"), /^xmlrepair --allow guess,loss /);
 }));
 
 test("the other samples show what they promise", () => withPage(async (page) => {
@@ -74,6 +84,7 @@ test("a schema of two files asks for the missing one, and finds the main one", (
 
 test("markup in a document, a message or a file name stays text", () => withPage(async (page) => {
   const attack = "<script>window.ran = 1</script><img src=x onerror='window.ran = 1'>";
+  await page.check("#guess");
   await choose(page, "document", { "<img src=x>.xml": `<html>${attack}<p a="${attack}"/></html>` });
   assert.match(await settled(page), /^Now well-formed/);
   assert.ok((await shown(page, "input")).includes(attack));
@@ -128,8 +139,8 @@ test("of 10 MB only a part is laid out, and the list jumps to its end", () => wi
   assert.ok((await isInView(page, "input")) && (await isInView(page, "output")));
   await page.getByRole("button", { name: "Next part of the edits" }).click();
   await page.waitForSelector("#edits :text('line 101')");
-  // What is dropped takes the line break before it along.
-  assert.ok(String(await download(page)) === `<a>\n${records.replaceAll("&", "&amp;").trimEnd()}</a>`);
+  const kept = "<!--xmlrepair: <x>last</x> -->";
+  assert.ok(String(await download(page)) === `<a>\n${records.replaceAll("&", "&amp;")}${kept}</a>`);
 }));
 
 test("a long paste becomes a file, and a change replaces the repair under way", () => withPage(async (page) => {

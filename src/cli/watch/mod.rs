@@ -27,6 +27,7 @@ use super::terminal::say;
 use super::{cannot, signals, summary};
 use crate::error::Error;
 use crate::formats::JSON_VERSION;
+use crate::policy::options::Options;
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
@@ -95,6 +96,7 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
     let policy = arguments.policy.policy()?;
     let repairs = Repairs::load(&policy)?;
+    let options = repairs.options().clone();
     let folders = Folders::create(arguments)?;
     folders.refuse_own_files(&arguments.policy, &policy)?;
     signals::catch();
@@ -107,7 +109,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
     let mut tell = |finished: Option<Finished>| {
         if let Some(finished) = finished {
             has_failed |= finished.failure.is_some();
-            arguments.tell(&finished, policy.quarantine.as_deref());
+            arguments.tell(&finished, &options, policy.quarantine.as_deref());
         }
     };
     tell(jobs.resume()?);
@@ -127,7 +129,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<u8, Error> {
 }
 
 impl Arguments {
-    fn tell(&self, Finished { original, report, failure }: &Finished, quarantine: Option<&Path>) {
+    fn tell(&self, Finished { original, report, failure }: &Finished, options: &Options, quarantine: Option<&Path>) {
         let name = original.display().to_string();
         match (report, failure) {
             (Some(report), _) if self.messages.json => summary::tell_json(&name, report, failure.as_ref()),
@@ -139,7 +141,7 @@ impl Arguments {
             (_, Some(error)) => summary::tell_failure(&name, error),
             _ if self.messages.quiet => {}
             (Some(report), None) => {
-                summary::tell(&name, report, self.messages.verbose);
+                summary::tell(&name, report, options, self.messages.verbose);
                 quarantine.iter().for_each(|path| summary::tell_quarantine(&name, report, path));
             }
             (None, None) => say(&format!("xmlrepair: {name}: note: finished what the last run began")),

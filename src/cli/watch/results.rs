@@ -59,6 +59,10 @@ impl<'a> Repairs<'a> {
         Ok(Self { used: Some(Repairer::new(&schema, &options)?), policy, schema, options })
     }
 
+    pub(super) fn options(&self) -> &Options {
+        &self.options
+    }
+
     /// Repairs `claimed` as if it were still at `arrived`. An error means that the results cannot be written.
     pub(super) fn write(&mut self, claimed: &Path, arrived: &Path, results: &Results) -> Result<Ending, Error> {
         let input = Input::named(arrived);

@@ -68,10 +68,16 @@ pub(crate) fn may_be_formatting(name: &str) -> bool {
 
 /// How many bytes [`other_format`] wants.
 pub(crate) const FORMAT_SAMPLE: usize = 256;
+/// The same if a zero byte is among those, as in every tar header. Text does not wait for so many.
+pub(crate) const TAR_HEADER: usize = 512;
 
 /// What the input is, if its first bytes show that it is not XML.
 pub(crate) fn other_format(head: &[u8]) -> Option<&'static str> {
-    const MAGIC: [(&[u8], &str); 9] = [
+    const MAGIC: [(&[u8], &str); 13] = [
+        (b"7z\xBC\xAF", "binary data (a 7z archive)"),
+        (b"Rar!\x1A", "binary data (a RAR archive)"),
+        (b"!<arch>\n", "binary data (an ar archive)"),
+        (b"07070", "binary data (a cpio archive)"),
         (b"PK\x03\x04", "binary data (a ZIP archive)"),
         (b"%PDF", "binary data (a PDF file)"),
         (b"\x89PNG", "binary data (a PNG image)"),
@@ -91,5 +97,15 @@ pub(crate) fn other_format(head: &[u8]) -> Option<&'static str> {
     let controls = head.iter().filter(|byte| matches!(byte, 1..=8 | 0x0E..=0x1A | 0x1C..=0x1F)).count();
     // Text has a few control characters at most, and arbitrary bytes have one in ten.
     let known = MAGIC.iter().find(|magic| head.starts_with(magic.0)).map(|magic| magic.1);
+    let known = known.or(is_tar_header(head).then_some("binary data (a tar archive)"));
     known.or(is_json.then_some("JSON")).or((controls > 4 && controls * 20 > head.len()).then_some("binary data"))
+}
+
+/// Every form of tar has the sum of the header's bytes in octal, for which that field counts as spaces.
+fn is_tar_header(head: &[u8]) -> bool {
+    const FIELD: std::ops::Range<usize> = 148..156;
+    let Some(header) = head.get(..TAR_HEADER) else { return false };
+    let sum = |bytes: &[u8]| bytes.iter().copied().map(u32::from).sum::<u32>();
+    let written = u32::from_str_radix(String::from_utf8_lossy(&header[FIELD]).trim_matches([' ', '\0']), 8);
+    written == Ok(sum(header) - sum(&header[FIELD]) + sum(&[b' '; 8]))
 }

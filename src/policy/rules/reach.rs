@@ -94,3 +94,6 @@ pub(crate) const SERIES_WITNESS_TOKENS: usize = 48;
 /// For how many bytes one sample of the habits serves, and for how many it does if it lacks the record at fault.
 pub(crate) const SAMPLE_LIFE: usize = 4 << 20;
 pub(crate) const SHORT_SAMPLE_LIFE: usize = 256 * 1024;
+
+/// How many children, and how many types for each, are tried for a hint.
+pub(crate) const HINTS: usize = 16;

@@ -4,6 +4,7 @@ mod json;
 
 use std::fmt;
 
+use crate::edit::allow::Allow;
 use crate::error::{Error, ErrorKind};
 
 use crate::game::dot;
@@ -203,7 +204,8 @@ pub fn witness(from: &Schema, to: &Schema, options: &Options, rounds: usize) -> 
     let arena = Arena::new(&from.fixed_grammar()?, &to.fixed_grammar()?, options.root.as_deref());
     let Some(bare) = arena.ok().and_then(|arena| arena.witness(rounds)) else { return Ok(None) };
     // The game knows no attributes, so a repair adds those that the source requires.
-    let options = Options { missing: Missing::Placeholder, max_loss: Some(100.0), ..Options::default() };
+    let (allow, missing, max_loss) = (Allow::ALL, Missing::Placeholder, Some(100.0));
+    let options = Options { allow, discard: true, missing, max_loss, ..Options::default() };
     match repair(from, &options, bare.as_bytes()) {
         Ok((document, _)) => Ok(Some(document)),
         Err(error) => Err(Error::new(error.kind(), format!("the witness cannot be made valid: {}", error.message()))),

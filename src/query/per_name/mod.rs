@@ -17,6 +17,7 @@ use self::judge::{Conflict, Judge, Op};
 use self::subtrees::Subtrees;
 use super::distance::{Distance, NameEdit};
 use crate::edit::EditKind;
+use crate::edit::allow::Allow;
 use crate::error::{Error, ErrorKind};
 use crate::policy::options::{Costs, Options};
 use crate::schema::load::Schema;
@@ -134,6 +135,8 @@ pub fn distance_per_name(
     };
     let grammar = crate::repair::grammar_of(schema, options, input)?;
     let reading = Options {
+        allow: Allow::ALL,
+        discard: true,
         max_loss: Some(100.0),
         window: usize::MAX,
         limits: options.limits,

@@ -73,7 +73,7 @@ impl Head {
 
     fn parse(schema: &Schema, options: &Options, bytes: &[u8]) -> Option<Self> {
         let given = options.encoding.as_deref().and_then(Charset::from_label);
-        let (mut decoder, mut text): (Decoder, Vec<u8>) = (Decoder::new(given, true), Vec::new());
+        let (mut decoder, mut text): (Decoder, Vec<u8>) = (Decoder::new(given), Vec::new());
         decoder.push(bytes, false, &mut text);
         decoder.settle(&mut text);
         let files = Files::for_document(schema.catalog().clone(), options.allow_dirs.clone());

@@ -50,7 +50,7 @@ pub(super) fn describe(fault: Fault) -> &'static str {
         Fault::UndeclaredEntity | Fault::UnknownEntity => "an entity is not declared",
         Fault::ReferenceSyntax | Fault::SurrogatePair => "a reference is malformed",
         Fault::IllegalCharacter | Fault::NulRun => "XML cannot hold a character",
-        Fault::StrayByte | Fault::Undecodable => "bytes are not in the document's encoding",
+        Fault::StrayByte | Fault::WindowsByte | Fault::Undecodable => "bytes are not in the document's encoding",
         Fault::BareQuote | Fault::AttributeSyntax => "an attribute is malformed",
         Fault::Name | Fault::TagSyntax => BROKEN_TAG,
         Fault::CommentSyntax => "a comment is malformed",

@@ -3,22 +3,25 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use super::aside::Waiting;
 use super::held::{Form, PendingEdits};
+use super::judge::{Ground, within_budget};
 use super::pending::{EditGroup, Patch, PendingEdit};
-use super::release::{Account, Bounds, cause_of, rival_under, within_budget};
-use super::signed::changes_content;
+use super::release::{Account, Bounds, cause_of, rival_under};
+use super::signed::Changes;
 use super::template::Instance;
 use super::window::Window;
-use crate::edit::Sink;
+use crate::edit::allow::Allow;
 use crate::edit::fault::Fault;
-use crate::edit::mend::Markup;
-use crate::edit::refusal::Refusal;
+use crate::edit::mend::{Markup, Mend, Restriction};
+use crate::edit::refusal::{Note, Refusal};
+use crate::edit::{EditKind, Sink};
 use crate::error::Error;
 use crate::policy::options::{Costs, Options};
 use crate::policy::rules::reach;
 
 /// A removal that goes on over many tokens is logged in pieces of about this many bytes.
-const REMOVAL_PIECE: usize = 64 * 1024;
+pub(crate) const REMOVAL_PIECE: usize = 64 * 1024;
 /// About what a held edit takes in memory. A window full of edits is shorter, so that memory stays bounded.
 const BYTES_PER_EDIT: usize = 512;
 /// How many edits beyond the window's share are gathered before a release, so that it is worth its cost.
@@ -36,7 +39,20 @@ pub(crate) struct Output {
     /// Once the root has ended, nothing from here on is released before the input has, so that a failed run never
     /// looks complete.
     root_end: Option<usize>,
+    /// Present if what is dropped stays in comments.
+    waiting: Option<Waiting>,
+    pub(crate) circumstances: Circumstances,
     account: Account,
+}
+
+/// What holds for all the edits that are added now.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Circumstances {
+    /// The position is inside a record.
+    pub(crate) is_in_record: bool,
+    /// A signal has ended the feed, so its root is to be closed.
+    pub(crate) is_stopped: bool,
+    pub(crate) is_xml11: bool,
 }
 
 impl Output {
@@ -47,6 +63,8 @@ impl Output {
             costs: options.costs,
             floor: 0,
             root_end: None,
+            waiting: options.sets_aside().then(Waiting::default),
+            circumstances: Circumstances::default(),
             account: Account::default(),
         }
     }
@@ -54,8 +72,8 @@ impl Output {
     /// Goes on to the next document of a run.
     pub(crate) fn restart(&mut self) {
         self.pending.groups.clear();
-
-        (self.floor, self.root_end) = (0, None);
+        self.waiting.iter_mut().for_each(|waiting| *waiting = Waiting::default());
+        (self.floor, self.root_end, self.circumstances) = (0, None, Circumstances::default());
         self.account.restart();
     }
 
@@ -99,9 +117,32 @@ impl Output {
         self.root_end = None;
     }
 
-    pub(crate) fn push(&mut self, group: EditGroup) {
+    pub(crate) fn push(&mut self, mut group: EditGroup) {
+        for (edit, source) in std::mem::take(&mut group.asides) {
+            self.keep(&group.edits[edit], source, group.span.end);
+        }
         if !group.edits.is_empty() {
-            self.pending.push(group.span.clone(), group.edits.len(), Form::Spelt(Box::new(self.with_rivals(group))));
+            self.pending.push(group.span.clone(), group.edits.len(), Form::Spelt(Box::new(self.graded(group))));
+        }
+    }
+
+    fn keep(&mut self, edit: &PendingEdit, source: Vec<u8>, dropped_by: usize) {
+        if let Some(waiting) = &mut self.waiting {
+            waiting.add(edit.kind, source, dropped_by, edit.continues);
+        }
+    }
+
+    /// How many bytes have been dropped and still need a place for their comment.
+    #[inline]
+    pub(crate) fn waiting(&self) -> usize {
+        self.waiting.as_ref().map_or(0, Waiting::size)
+    }
+
+    /// Writes their comments at `offset`.
+    pub(crate) fn set_aside(&mut self, offset: usize, path: &str) {
+        if let Some((kind, comments)) = self.waiting.as_mut().and_then(|waiting| waiting.place(offset, self.floor)) {
+            let edit = PendingEdit::new(kind, offset..offset, path, Fault::Dropped, Mend::SetAside);
+            self.replace(PendingEdit { is_loss: false, ..edit.continuing() }, offset..offset, comments);
         }
     }
 
@@ -122,10 +163,18 @@ impl Output {
         groups.range(groups.len().saturating_sub(count)..).map(|held| held.spelt(window)).collect()
     }
 
-    /// The rival is given here already, so that the restrictions see the grade that will be published.
-    fn with_rivals(&self, mut group: EditGroup) -> EditGroup {
-        if self.costs != Costs::Careful {
-            group.edits.iter_mut().for_each(|edit| edit.rival = rival_under(self.costs, edit));
+    /// Adds what the costs and the circumstances mean for each edit, so that the judge sees it as it will be published.
+    fn graded(&self, mut group: EditGroup) -> EditGroup {
+        let Circumstances { is_in_record, is_stopped, is_xml11 } = self.circumstances;
+        for edit in &mut group.edits {
+            edit.rival = rival_under(self.costs, edit);
+            edit.is_in_record |= is_in_record;
+            if is_stopped && edit.kind == EditKind::Truncation {
+                edit.ground = Some(Ground::Request);
+            }
+            if is_xml11 && edit.kind.counts() {
+                edit.forbidden_by = Some(Restriction::Xml11);
+            }
         }
         group
     }
@@ -141,11 +190,13 @@ impl Output {
         }
     }
 
-    /// Whether an edit before `offset`, released or held, has changed what a signature could cover.
-    pub(crate) fn has_changed_content_before(&self, offset: usize, window: &Window) -> bool {
-        let changes =
-            |group: Cow<'_, EditGroup>| group.edits.iter().any(|edit| edit.at.start < offset && changes_content(edit));
-        self.account.has_changed_content() || self.held(window).any(changes)
+    /// What the edits before `offset`, released or held, have changed of what a signature could cover.
+    pub(crate) fn changes_before(&self, offset: usize, window: &Window) -> Changes {
+        let mut changes = self.account.changes();
+        for group in self.held(window).take_while(|group| group.span.start < offset) {
+            group.edits.iter().filter(|edit| edit.at.start < offset).for_each(|edit| changes.note(edit));
+        }
+        changes
     }
 
     /// Adds one edit with one patch.
@@ -155,11 +206,14 @@ impl Output {
 
     /// Adds a group that lies before others which are still held.
     pub(crate) fn insert(&mut self, group: EditGroup) {
-        self.pending.insert(self.with_rivals(group));
+        self.pending.insert(self.graded(group));
     }
 
     /// Removes `range`, as part of the last edit if that is a removal of the same kind which ends there.
     pub(crate) fn remove(&mut self, mut edit: PendingEdit, range: Range<usize>, window: &Window) {
+        if let Some(source) = edit.aside.take() {
+            self.keep(&edit, source, range.end);
+        }
         let join = |last: &mut EditGroup| {
             let ([earlier], [patch]) = (&mut last.edits[..], &mut last.patches[..]) else { return false };
             let adjoins = (earlier.kind, patch.range.end, patch.insert.len()) == (edit.kind, range.start, 0);
@@ -181,6 +235,7 @@ impl Output {
     /// Takes back every edit that reaches past `offset`.
     pub(crate) fn take_back(&mut self, offset: usize) {
         self.pending.take_back(offset);
+        self.waiting.iter_mut().for_each(|waiting| waiting.take_back(offset));
     }
 
     /// The same, for going through the input again from there.
@@ -231,10 +286,10 @@ impl Output {
         self.account.release(&mut self.pending, window, (scope == ReleaseScope::Final).then_some(bounds), options, sink)
     }
 
-    /// Fails if the document, with `data` bytes of values and all that is still held, is over a budget. The error
-    /// comes with the offset of the edit to blame, if that is held.
+    /// Fails if the document, with `data` bytes of values and all that is still held, is over a budget or needs an edit
+    /// that is not permitted. The error comes with the offset of the edit to blame, if that is held.
     pub(crate) fn check_budgets(
-        &self,
+        &mut self,
         options: &Options,
         data: usize,
         window: &Window,
@@ -242,12 +297,19 @@ impl Output {
         let (mut count, mut dropped) = (self.account.edits_in_document(), self.account.dropped_in_document());
         // The first of the held edits that drop most: its bytes, its fault and the offset to blame.
         let mut largest: Option<(usize, Fault, usize)> = None;
+        // The first edit that lacks a permission, and all that is lacking: the flag that a refusal names must do.
+        let (mut first, mut needs): (Option<(PendingEdit, usize)>, Allow) = (None, Allow::NONE);
         for group in self.held(window) {
             for edit in &group.edits {
                 let blamed = cause_of(edit, group.span.start).unwrap_or(edit.at.start);
                 count += u64::from(edit.counts());
                 dropped += edit.dropped as u64;
-                within_budget(options, count, edit).map_err(|refusal| (refusal.into(), Some(blamed)))?;
+                match within_budget(options, count, edit) {
+                    Err(Refusal::Forbidden(refusal)) if let Restriction::NotAllowed(more) = refusal.restriction => {
+                        (first, needs) = (first.or_else(|| Some((edit.clone(), blamed))), needs | more);
+                    }
+                    outcome => outcome.map_err(|refusal| (refusal.into(), Some(blamed)))?,
+                }
                 if edit.dropped > largest.as_ref().map_or(0, |largest| largest.0) {
                     largest = Some((edit.dropped, edit.fault.clone(), blamed));
                 }
@@ -255,15 +317,21 @@ impl Output {
         }
         let (share, limit) = (100.0 * dropped as f64 / (data as u64).max(dropped).max(1) as f64, options.loss_limit());
         // In a message of a few words, one value is a large share. Only a limit that the user set counts that.
-        let is_slight = options.max_loss.is_none() && dropped <= reach::SLIGHT_LOSS && share < reach::SLIGHT_LOSS_SHARE;
+        let is_default = options.max_loss.is_none();
+        let is_slight = is_default && dropped <= reach::SLIGHT_LOSS && share < reach::SLIGHT_LOSS_SHARE;
         if share <= limit || is_slight {
+            return first.map_or(Ok(()), |(edit, blamed)| {
+                Err((edit.refusal(Restriction::NotAllowed(needs), options).into(), Some(blamed)))
+            });
+        } else if options.is_check() {
+            self.account.note(&Note::TooMuchLoss { share, limit });
             return Ok(());
         }
         let (fault, blamed) = largest.map(|(_, fault, blamed)| (fault.to_string(), blamed)).unzip();
         let examples = self.account.report().tallies.iter().flat_map(|tally| &tally.examples);
         let released = || Some(examples.max_by_key(|edit| edit.dropped)?.fault.clone());
-        let largest = fault.or_else(released).unwrap_or_default();
-        Err((Refusal::TooMuchLoss { share, limit, largest }.into(), blamed))
+        let (largest, needs) = (fault.or_else(released).unwrap_or_default(), needs.beyond(Allow::LOSS));
+        Err((Refusal::TooMuchLoss { share, limit, largest, is_default, needs }.into(), blamed))
     }
 }
 

@@ -4,11 +4,14 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
+use super::aside::comment;
+use super::judge::Ground;
 use super::window::Window;
 use crate::edit::fault::{Fault, Name, Snippet};
 use crate::edit::mend::{Hint, Markup, Mend, Restriction, Rival};
 use crate::edit::{EditKind, Grade};
 use crate::policy::options::Options;
+use crate::xml::chars::is_blank;
 use crate::xml::scan::{self, Damage, Fix, Kind, Token, Trust};
 
 /// What a held edit is taken to weigh where a bound decides the output. It is a constant, so that the output is the
@@ -37,6 +40,12 @@ pub(crate) struct PendingEdit {
     pub(crate) by_plan: bool,
     /// Present if the edit is a guess.
     pub(crate) rival: Option<Rival>,
+    /// Present if it is a guess or a loss that needs no permission.
+    pub(crate) ground: Option<Ground>,
+    /// The input that is to stay in a comment, until the edit joins a group.
+    pub(crate) aside: Option<Vec<u8>>,
+    /// Quarantine could take it out with its record.
+    pub(crate) is_in_record: bool,
     /// The offset of the fault's first cause, if that lies elsewhere.
     pub(crate) cause_at: Option<usize>,
     /// A setting that forbids this very edit, whatever its kind and grade.
@@ -68,6 +77,9 @@ impl PendingEdit {
             weight: 1,
             is_loss: matches!(kind, EditKind::Drop | EditKind::Truncation | EditKind::Quarantine),
             rival: None,
+            ground: None,
+            aside: None,
+            is_in_record: false,
             cause_at: None,
             forbidden_by: None,
             surroundings: None,
@@ -86,9 +98,24 @@ impl PendingEdit {
         }
     }
 
-    /// The setting that forbids this edit, if one does.
-    pub(crate) fn restriction(&self, options: &Options) -> Option<Restriction> {
-        self.forbidden_by.clone().or_else(|| options.restriction(self.kind, self.grade()))
+    /// Keeps the input of `range` in a comment.
+    pub(crate) fn keeping(self, window: &Window, range: Range<usize>) -> Self {
+        let source = window.get(range);
+        Self { aside: (self.continues || !is_blank(source)).then(|| source.to_vec()), ..self }
+    }
+
+    pub(crate) fn on(self, ground: Option<Ground>) -> Self {
+        Self { ground, ..self }
+    }
+
+    /// Grades an edit that supplies a value which does not come from the document. It is weak if nothing says that this
+    /// is the right value.
+    pub(crate) fn supplying(self, is_weak: bool, is_requested: bool) -> Self {
+        match (is_requested, is_weak) {
+            (true, _) => self.guessing(is_weak.then_some(Rival::OtherValue)).on(Some(Ground::Request)),
+            (false, true) => self.losing().on(Some(Ground::Blank)),
+            (false, false) => self,
+        }
     }
 
     pub(crate) fn guessing(self, rival: Option<Rival>) -> Self {
@@ -131,11 +158,13 @@ pub(crate) struct EditGroup {
     pub(crate) span: Range<usize>,
     pub(crate) edits: SmallVec<[PendingEdit; 1]>,
     pub(crate) patches: Vec<Patch>,
+    /// What its edits drop, each with the edit's index, for as long as it has no comment.
+    pub(super) asides: Vec<(usize, Vec<u8>)>,
 }
 
 impl EditGroup {
     pub(crate) fn over(span: Range<usize>) -> Self {
-        Self { span, edits: SmallVec::new(), patches: Vec::new() }
+        Self { span, edits: SmallVec::new(), patches: Vec::new(), asides: Vec::new() }
     }
 
     /// A group of one edit with one patch.
@@ -146,7 +175,8 @@ impl EditGroup {
     }
 
     /// Adds an edit, and returns its index for [`EditGroup::patch`].
-    pub(crate) fn add(&mut self, edit: PendingEdit) -> usize {
+    pub(crate) fn add(&mut self, mut edit: PendingEdit) -> usize {
+        self.asides.extend(edit.aside.take().map(|source| (self.edits.len(), source)));
         self.edits.push(edit);
         self.edits.len() - 1
     }
@@ -160,6 +190,13 @@ impl EditGroup {
         let edit = self.add(edit);
         self.patch(edit, range, insert);
         edit
+    }
+
+    /// Writes the comments for what has been dropped so far at `offset`, where they must split no value.
+    pub(crate) fn set_aside(&mut self, offset: usize, options: &Options) {
+        for (edit, source) in std::mem::take(&mut self.asides).into_iter().filter(|_| options.sets_aside()) {
+            self.patch(edit, offset..offset, comment(&source));
+        }
     }
 
     /// Adds the scanner's fixes, in order.
@@ -242,7 +279,7 @@ fn edit_for_fix(window: &Window, path: &str, fix: &Fix) -> PendingEdit {
     let kind = match fix.fault {
         BareAmpersand | BareLessThan | BareQuote | CDataEndInText | UnknownEntity => EditKind::Escape,
         UndeclaredEntity | ReferenceSyntax | SurrogatePair => EditKind::Reference,
-        IllegalCharacter | NulRun | StrayByte | Undecodable => EditKind::Character,
+        IllegalCharacter | NulRun | StrayByte | WindowsByte | Undecodable => EditKind::Character,
         Name | AttributeSyntax | TagSyntax | CommentSyntax | CDataSyntax | InstructionSyntax => EditKind::Syntax,
     };
     let fault = match fix.fault {
@@ -264,7 +301,8 @@ fn edit_for_fix(window: &Window, path: &str, fix: &Fix) -> PendingEdit {
         Trust::Loss if fix.fault == NulRun && !window.before(fix.range.start).trim_ascii_end().ends_with(b">") => {
             Damage::UnwrittenBlock
         }
-        Trust::Loss => return edit.losing(),
+        Trust::Loss if fix.fault == NulRun => return edit.losing(),
+        Trust::Loss => return edit.losing().keeping(window, fix.range.clone()),
         Trust::Refused(damage) => damage,
     };
     PendingEdit { fault: Fault::Damage(damage), forbidden_by: Some(Restriction::Damage(damage)), ..edit }

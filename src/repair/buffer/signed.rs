@@ -13,6 +13,8 @@ pub(crate) struct SignedContent {
     stretches: BTreeMap<usize, usize>,
     /// The start of the outermost signed element whose end has not been read.
     open_from: Option<usize>,
+    /// The same for the start tags of the elements around signed ones, which inherit their namespaces.
+    context: BTreeMap<usize, usize>,
 }
 
 impl SignedContent {
@@ -26,13 +28,19 @@ impl SignedContent {
         self.stretches.insert(stretch.start, stretch.end);
     }
 
+    pub(crate) fn add_context(&mut self, tag: Range<usize>) {
+        self.context.insert(tag.start, tag.end);
+    }
+
     pub(crate) fn set_open_from(&mut self, offset: Option<usize>) {
         self.open_from = offset;
     }
 
     pub(super) fn forget_before(&mut self, offset: usize) {
-        while let Some(first) = self.stretches.first_entry().filter(|first| *first.get() < offset) {
-            first.remove();
+        for spans in [&mut self.stretches, &mut self.context] {
+            while let Some(first) = spans.first_entry().filter(|first| *first.get() < offset) {
+                first.remove();
+            }
         }
     }
 
@@ -45,9 +53,11 @@ impl SignedContent {
         // signature along.
         let is_outside = edit.at.is_empty() || edit.kind == EditKind::Quarantine;
         let first_after = edit.at.start + usize::from(!is_outside);
-        let covers = self.open_from.is_some_and(|start| start < first_after)
-            || self.stretches.range(..first_after).next_back().is_some_and(|(_, &end)| edit.at.start < end);
-        covers && changes_content(edit)
+        let is_in = |spans: &BTreeMap<usize, usize>| {
+            spans.range(..first_after).next_back().is_some_and(|(_, &end)| edit.at.start < end)
+        };
+        let covers = self.open_from.is_some_and(|start| start < first_after) || is_in(&self.stretches);
+        (covers && changes_content(edit)) || (changes_context(edit) && is_in(&self.context))
     }
 
     /// Makes an edit in signed content a loss that says why.
@@ -59,7 +69,34 @@ impl SignedContent {
     }
 }
 
-/// Whether the edit changes the canonical form, which is what is signed. That has no encoding and no prolog.
-pub(crate) fn changes_content(edit: &PendingEdit) -> bool {
-    !matches!(edit.kind, EditKind::Transcode | EditKind::Prolog | EditKind::Junk)
+/// What some edits would do to a signature that turned out to cover their places.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Changes {
+    pub(crate) content: bool,
+    pub(crate) context: bool,
+}
+
+impl Changes {
+    #[inline]
+    pub(super) fn note(&mut self, edit: &PendingEdit) {
+        self.content |= changes_content(edit);
+        self.context |= changes_context(edit) && edit.kind != EditKind::Unwrap;
+    }
+}
+
+/// Whether the edit changes the canonical form, which is what is signed. That has no encoding and no prolog, and nothing
+/// that stands around the root.
+fn changes_content(edit: &PendingEdit) -> bool {
+    match edit.kind {
+        EditKind::Transcode | EditKind::Prolog => false,
+        EditKind::Junk => edit.path != "/" && edit.fault != Fault::Dropped,
+        _ => edit.fault != Fault::Dropped,
+    }
+}
+
+/// Whether it changes what the elements inside inherit: a namespace, or an attribute such as `xml:lang`.
+fn changes_context(edit: &PendingEdit) -> bool {
+    let is_inherited = |name: &str| name.starts_with("xml");
+    matches!(edit.kind, EditKind::Namespace | EditKind::Unwrap)
+        || matches!(&edit.fault, Fault::Attribute { name, .. } if is_inherited(name))
 }

@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use smallvec::SmallVec;
 
+use super::aside::write_comment;
 use super::pending::{EditGroup, Patch, PendingEdit};
 use super::window::Window;
 use crate::edit::Edit;
@@ -20,6 +21,8 @@ pub(crate) enum Insert {
     Copy { at: usize, from: Range<usize> },
     /// One of [`Instance::respelt`].
     Respelt(usize),
+    /// The comment that keeps this input.
+    Aside(Range<usize>),
 }
 
 /// The value that an edit's fault and mend speak of.
@@ -93,14 +96,17 @@ impl Instance {
         self.offset(places.start)..self.offset(places.end)
     }
 
-    /// What a patch writes, in pieces.
+    /// Hands on what a patch writes, in pieces that are UTF-8.
     #[inline]
-    pub(crate) fn insert<'a>(&'a self, patch: usize, window: &'a Window) -> [&'a [u8]; 3] {
+    pub(crate) fn write(&self, patch: usize, window: &Window, mut write: impl FnMut(&[u8])) {
         let own = self.template.group.patches[patch].insert.as_bytes();
         match &self.template.inserts[patch] {
-            Insert::Fixed => [own, &[], &[]],
-            Insert::Copy { at, from } => [&own[..*at], window.get(self.range(from)), &own[*at..]],
-            Insert::Respelt(index) => [self.respelt[*index].as_bytes(), &[], &[]],
+            Insert::Fixed => write(own),
+            Insert::Copy { at, from } => {
+                [&own[..*at], window.get(self.range(from)), &own[*at..]].into_iter().for_each(write);
+            }
+            Insert::Respelt(index) => write(self.respelt[*index].as_bytes()),
+            Insert::Aside(from) => write_comment(window.get(self.range(from)), write),
         }
     }
 
@@ -141,11 +147,11 @@ impl Instance {
             mend: self.mend(index, window).unwrap_or_else(|| edit.mend.clone()),
             ..edit.clone()
         });
-        let patches = group.patches.iter().enumerate().map(|(index, patch)| Patch {
-            range: self.range(&patch.range),
-            insert: String::from_utf8_lossy(&self.insert(index, window).concat()).into_owned().into(),
-            edit: patch.edit,
+        let patches = group.patches.iter().enumerate().map(|(index, patch)| {
+            let mut insert = String::new();
+            self.write(index, window, |piece| insert.push_str(&String::from_utf8_lossy(piece)));
+            Patch { range: self.range(&patch.range), insert: insert.into(), edit: patch.edit }
         });
-        EditGroup { span: self.range(&group.span), edits: edits.collect(), patches: patches.collect() }
+        EditGroup { edits: edits.collect(), patches: patches.collect(), ..EditGroup::over(self.range(&group.span)) }
     }
 }

@@ -184,6 +184,7 @@ impl<'a> Parts<'a> {
     pub(crate) fn watch_records(&mut self) {
         let position = self.record_position();
         self.records.watch(position, self.setup.options());
+        self.output.circumstances.is_in_record = position.is_some_and(|position| position.in_record);
         if let Some(RecordPosition { depth, .. }) = position.filter(|_| self.options().decides_per_record()) {
             // The floor follows the records. For it not to depend on where the clean path happens to stop, the tags
             // around them are always taken in steps.

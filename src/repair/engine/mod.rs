@@ -4,6 +4,20 @@
 //! Output must not depend on how the input was cut. So no decision looks at how much has been released: edits may
 //! reach back to the floor, one window before the fault, and release always stays behind that.
 
+/// Lends the parts that steps work on. It is a macro so that the engine's other fields stay free to borrow.
+macro_rules! parts {
+    ($engine:ident) => {
+        &mut Parts {
+            setup: &$engine.setup,
+            lookup: &mut $engine.lookup,
+            source: &mut $engine.source,
+            document: &mut $engine.current.document,
+            records: &mut $engine.records,
+            output: &mut $engine.output,
+        }
+    };
+}
+
 mod schemas;
 mod stream;
 
@@ -55,7 +69,7 @@ impl Current {
             document: Document::new(lookup.before_root(setup.options().root.as_deref())),
             prolog: Prolog::default(),
             solver: RegionSolver::default(),
-            keys: Keys::new(setup.grammar()),
+            keys: Keys::new(setup.grammar(), setup.options()),
             signatures: Signatures::default(),
         }
     }
@@ -78,22 +92,10 @@ pub(crate) struct Engine {
     follower: Option<Follower>,
     current: Current,
     stops_before_root: bool,
+    /// The end of the input is no fault of the producer's: a signal has ended the feed.
+    is_stopping: bool,
     /// Present if the root chooses among several.
     schemas: Option<Box<Schemas>>,
-}
-
-/// Lends the parts that steps work on. It is a macro so that the engine's other fields stay free to borrow.
-macro_rules! parts {
-    ($engine:ident) => {
-        &mut Parts {
-            setup: &$engine.setup,
-            lookup: &mut $engine.lookup,
-            source: &mut $engine.source,
-            document: &mut $engine.current.document,
-            records: &mut $engine.records,
-            output: &mut $engine.output,
-        }
-    };
 }
 
 /// What the stages before the window, and the callers, may ask.
@@ -112,6 +114,7 @@ impl Engine {
             fast: FastPath::new(setup.grammar()),
             follower: Follower::new(setup.options()),
             stops_before_root: false,
+            is_stopping: false,
             schemas,
             setup,
             lookup,
@@ -176,11 +179,6 @@ impl Engine {
     /// The input after the document, if the document has ended before it.
     pub(crate) fn take_rest(&mut self) -> Option<Vec<u8>> {
         self.source.take_rest()
-    }
-
-    /// The document is not in the encoding that it claims.
-    pub(crate) fn overrule_encoding(&mut self, account: String) {
-        self.current.prolog.overrule_encoding(account);
     }
 
     /// Whether the input is known not to follow the source schema of the plan.
@@ -286,6 +284,9 @@ impl Engine {
 
     /// Ends the input, and releases everything.
     pub(crate) fn finish(&mut self, sink: &mut dyn Sink) -> Result<(), Error> {
+        if std::mem::take(&mut self.is_stopping) {
+            self.end_between_records(sink)?;
+        }
         self.source.complete();
         self.run(sink)
     }
@@ -378,7 +379,8 @@ impl Engine {
         if let Some(follower) = &mut self.follower {
             follower.catch_up(parts!(self));
         }
-        if self.options().decides_per_record() {
+        // With warm tables, the root's start tag may be the only step before the records are counted.
+        if self.options().decides_per_record() || self.records.depth().is_none() {
             Parts::watch_records(parts!(self));
         }
         if self.lookup.is_overgrown() {
@@ -498,7 +500,7 @@ impl Engine {
         self.current.signatures.finish(parts!(self))?;
         self.output.mark_signed(0, self.source.window());
         let document = &self.current.document;
-        let checked = self.output.check_budgets(self.options(), document.data(), self.window());
+        let checked = self.output.check_budgets(self.setup.options(), document.data(), self.source.window());
         checked.map_err(|(error, offset)| Halt::Failed(error, offset.unwrap_or(document.pos())))
     }
 

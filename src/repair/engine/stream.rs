@@ -1,7 +1,15 @@
 //! What a stream of several files needs, and one that goes on in another process.
 
 use super::Engine;
+use crate::edit::fault::Fault;
+use crate::edit::mend::Mend;
+use crate::edit::{EditKind, Sink};
+use crate::error::Error;
+use crate::repair::buffer::pending::NoEndTag;
 use crate::repair::document::ids::IdUse;
+use crate::repair::document::parts::Parts;
+use crate::repair::document::stack::Checkpoint;
+use crate::xml::chars::is_blank;
 
 /// A place between two records, up to which everything has been released.
 pub(crate) struct Rest {
@@ -15,6 +23,37 @@ impl Engine {
     /// A writer starts again with the next input, so nothing that is open at the end of the window goes on in it.
     pub(crate) fn break_markup(&mut self) {
         self.source.break_markup();
+    }
+
+    /// The coming end of the input is that of a feed which has been told to stop.
+    pub(crate) fn expect_stop(&mut self) {
+        self.is_stopping = self.options().multi.is_none();
+    }
+
+    /// Lets the elements around the records be closed. A record that has begun is dropped whole, so that no part of one
+    /// passes for all of it, unless quarantine or the user's permission deals with it.
+    pub(super) fn end_between_records(&mut self, sink: &mut dyn Sink) -> Result<(), Error> {
+        self.flush(sink)?;
+        let floor = self.output.floor();
+        let Some(record) = Parts::record_position(parts!(self)).filter(|record| record.start.is_held(floor)) else {
+            return Ok(());
+        };
+        self.output.circumstances.is_stopped = true;
+        let rest = record.start.offset..self.window().end();
+        if self.options().quarantine || self.options().allowed().loss || is_blank(self.window().get(rest.clone())) {
+            return Ok(());
+        }
+        let (seen, dropped) =
+            (self.source.data_in(rest.start..self.current.document.pos()), self.source.data_in(rest.clone()));
+        self.rewind(rest.start);
+        let parts = parts!(self);
+        parts.document.stack_mut().rewind(record.depth, record.start.state, Checkpoint::NONE);
+        let edit = parts.edit(EditKind::Truncation, rest.clone(), Fault::StopsInsideRecord, Mend::DropRestOfRecord);
+        parts.output.replace(edit.dropping(dropped).keeping(parts.window(), rest.clone()), rest.clone(), "");
+        parts.document.advance(rest.start, dropped.saturating_sub(seen));
+        parts.document.advance_past_region(rest.end);
+        parts.document.note_close(Some(NoEndTag::Cut));
+        Ok(())
     }
 
     /// The place up to which the input has been released, if that lies between records.

@@ -45,6 +45,7 @@ impl FastPath {
             || limits.attributes < 256
             || limits.tag < 1 << 20
             || parts.document.in_cdata()
+            || parts.output.waiting() > 0
             || parts.source.doctype().standalone_dtd.is_some()
             || matches!(parts.stack().role(), Role::Skipped(_));
         !needs_steps && !parts.is_outside_root()

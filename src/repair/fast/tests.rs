@@ -1,5 +1,6 @@
 use fastrand::Rng;
 
+use crate::edit::allow::Allow;
 use crate::edit::{Edit, EditKind, Sink};
 use crate::policy::options::Options;
 use crate::repair::Repairer;
@@ -87,7 +88,8 @@ impl Sink for Taken {
 /// Returns the kinds of the edits that the table made.
 fn compare(schema: &Schema, input: &str) -> Vec<EditKind> {
     let repair = |is_off: bool, sink: &mut dyn Sink| {
-        let mut repairer = Repairer::new(schema, &Options { max_loss: Some(100.0), ..Options::default() }).unwrap();
+        let mut repairer =
+            Repairer::new(schema, &Options { allow: Allow::ALL, max_loss: Some(100.0), ..Options::default() }).unwrap();
         repairer.engine.fast_path().is_off = is_off;
         repairer.push(input.as_bytes(), sink).and_then(|()| repairer.finish(sink)).unwrap();
         (repairer.report().clone(), repairer.engine.solver().work(), repairer.engine.fast_path().hits.clone())

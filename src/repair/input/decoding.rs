@@ -1,12 +1,19 @@
 //! From one document's bytes to UTF-8 in the window.
 
-use crate::edit::Sink;
+use super::relabel::Sample;
+use crate::edit::fault::Fault;
+use crate::edit::mend::{Mend, Rival};
+use crate::edit::refusal::Refusal;
+use crate::edit::{EditKind, Grade, Sink};
 use crate::error::{Error, ErrorKind};
 use crate::policy::options::{Options, Release};
+use crate::repair::buffer::judge::within_budget;
+use crate::repair::buffer::pending::PendingEdit;
 use crate::repair::engine::Engine;
 use crate::repair::input::map::stream::Mapper;
 use crate::xml::charset::Charset;
-use crate::xml::decode::Decoder;
+use crate::xml::decode::{Decoder, Mislabelled};
+use crate::xml::scan::Doubt;
 
 /// The window grows by about this many bytes at a time.
 pub(crate) const PIECE: usize = 256 * 1024;
@@ -15,22 +22,10 @@ pub(crate) const PIECE: usize = 256 * 1024;
 #[derive(Clone, Copy)]
 struct Given {
     charset: Option<Charset>,
-    trusts_label: bool,
+    /// A document may be read against its declaration.
+    may_guess: bool,
     /// Records must not wait for a sample.
     is_prompt: bool,
-}
-
-impl Given {
-    fn decoder(self) -> Decoder {
-        Decoder::new(self.charset, self.trusts_label).prompt(self.is_prompt)
-    }
-}
-
-/// What the engine has been told of the current document's encoding.
-#[derive(Default)]
-struct Told {
-    of_transcoding: bool,
-    of_overruled_label: bool,
 }
 
 /// Whether more input can follow.
@@ -44,9 +39,12 @@ pub(crate) enum More {
 pub(crate) struct Decoding {
     given: Given,
     decoder: Decoder,
+    /// Present while a guess at the encoding may still come.
+    sample: Option<Sample>,
     decoded: Vec<u8>,
     mapper: Option<Box<Mapper>>,
-    told: Told,
+    /// The engine knows that the document is transcoded.
+    has_told: bool,
     /// The offset in the document at which the decoder began, which is not 0 in a later file of a stream.
     base: u64,
     /// How much of the decoder's output an earlier run has dealt with.
@@ -63,24 +61,38 @@ impl Decoding {
         };
         let given = Given {
             charset: options.encoding.as_ref().map(charset).transpose()?,
-            trusts_label: options.is_check(),
+            may_guess: options.allow.guess
+                && !options.is_check()
+                && options.restriction(EditKind::Character, Grade::Guess).is_none(),
             is_prompt: options.release == Release::Record,
         };
-        Ok(Self {
+        let mut decoding = Self {
             given,
-            decoder: given.decoder(),
+            decoder: Decoder::new(None),
+            sample: None,
             decoded: Vec::new(),
             mapper: Mapper::new(options),
-            told: Told::default(),
+            has_told: false,
             base: 0,
             discard: 0,
             copy: None,
-        })
+        };
+        decoding.begin(None);
+        Ok(decoding)
+    }
+
+    /// Starts on a file, which is in the `inherited` encoding unless the options name one.
+    fn begin(&mut self, inherited: Option<Charset>) {
+        let Given { charset, may_guess, is_prompt } = self.given;
+        let charset = charset.or(inherited);
+        (self.decoder, self.has_told) = (Decoder::new(charset), false);
+        self.sample = (may_guess && charset.is_none()).then(|| Sample::new(is_prompt));
     }
 
     pub(crate) fn restart(&mut self) {
         self.mapper.as_deref_mut().map(Mapper::restart);
-        (self.decoder, self.told, self.base, self.discard) = (self.given.decoder(), Told::default(), 0, 0);
+        (self.base, self.discard) = (0, 0);
+        self.begin(None);
     }
 
     /// How many bytes of the document have been decoded.
@@ -92,22 +104,19 @@ impl Decoding {
         self.decoder.known_charset()
     }
 
-    pub(crate) fn is_mislabelled(&self) -> bool {
-        self.told.of_overruled_label
-    }
-
     /// Hands on all that the decoder holds. With `More::None`, the next input has an encoding of its own.
-    pub(crate) fn end_file(&mut self, more: More, engine: &mut Engine) {
-        if more == More::MayCome {
-            return self.settle(engine);
+    pub(crate) fn end_file(&mut self, more: More, engine: &mut Engine) -> Result<(), Error> {
+        self.settle(more, engine)?;
+        if more == More::None {
+            self.decoder.push(&[], true, &mut self.decoded);
+            self.deliver(engine, More::MayCome)?;
+            self.base = self.position();
+            if self.charset() != Charset::UTF8 {
+                engine.account_mut().set_transcoding(self.base, Charset::UTF8);
+            }
+            self.begin(None);
         }
-        self.decoder.push(&[], true, &mut self.decoded);
-        self.deliver(engine, More::MayCome);
-        self.base = self.position();
-        if self.charset() != Charset::UTF8 {
-            engine.account_mut().set_transcoding(self.base, Charset::UTF8);
-        }
-        (self.decoder, self.told) = (self.given.decoder(), Told::default());
+        Ok(())
     }
 
     /// Takes text that is decoded already.
@@ -120,13 +129,13 @@ impl Decoding {
 
     /// The next input is a file that began at `base` in the document, and is dealt with up to `position`.
     pub(crate) fn resume(&mut self, base: u64, position: u64, inherited: Option<Charset>) {
-        self.decoder = Given { charset: self.given.charset.or(inherited), ..self.given }.decoder();
+        self.begin(inherited);
         (self.base, self.discard) = (base, position.saturating_sub(base));
     }
 
     /// How many of the next bytes need not be read, which then count as taken.
     pub(crate) fn skip(&mut self) -> u64 {
-        let len = if self.decoder.is_transparent() { std::mem::take(&mut self.discard) } else { 0 };
+        let len = if self.is_transparent() { std::mem::take(&mut self.discard) } else { 0 };
         self.decoder.skip(len);
         len
     }
@@ -135,11 +144,19 @@ impl Decoding {
         self.decoder.transcoding().map_or(Charset::UTF8, |transcoding| transcoding.1)
     }
 
+    fn is_transparent(&self) -> bool {
+        self.sample.is_none() && self.decoder.is_transparent()
+    }
+
+    fn passes_ascii(&self) -> bool {
+        !self.is_sampling() && self.decoder.passes_ascii()
+    }
+
     /// Whether `bytes` can go into the window as they are. If so, they count as taken.
     pub(crate) fn passes(&mut self, bytes: &[u8]) -> bool {
         let passes = self.mapper.is_none()
             && self.copy.is_none()
-            && (self.decoder.is_transparent() || (self.decoder.passes_ascii() && bytes.is_ascii()));
+            && (self.is_transparent() || (self.passes_ascii() && bytes.is_ascii()));
         if passes {
             self.decoder.skip(bytes.len() as u64);
         }
@@ -148,11 +165,15 @@ impl Decoding {
 
     /// How many of `bytes` can be decoded although the document may end within them, and another encoding begin.
     pub(crate) fn safe_len(&self, bytes: &[u8]) -> usize {
-        match if self.decoder.passes_ascii() { encoding_rs::Encoding::ascii_valid_up_to(bytes) } else { 0 } {
-            _ if self.decoder.is_transparent() => bytes.len(),
-            0 => memchr::memchr(b'>', bytes).map_or(bytes.len(), |at| at + 1),
-            ascii => ascii,
-        }
+        let ascii_len = encoding_rs::Encoding::ascii_valid_up_to;
+        let len = match self.decoder.unlabelled_len(bytes) {
+            _ if self.is_transparent() => bytes.len(),
+            _ if self.is_sampling() => 0,
+            _ if self.passes_ascii() => ascii_len(bytes),
+            unlabelled if self.sample.is_some() => ascii_len(&bytes[..unlabelled]),
+            unlabelled => unlabelled,
+        };
+        if len > 0 { len } else { memchr::memchr(b'>', bytes).map_or(bytes.len(), |at| at + 1) }
     }
 
     pub(crate) fn push(&mut self, bytes: &[u8], engine: &mut Engine, sink: &mut dyn Sink) -> Result<(), Error> {
@@ -160,46 +181,79 @@ impl Decoding {
             if self.passes(piece) {
                 engine.window_mut().extend(piece);
             } else {
-                self.decoder.push(piece, false, &mut self.decoded);
-                if self.decoder.is_sampling() && self.decoded.is_empty() {
+                self.decode(piece, engine)?;
+                if self.is_sampling() && self.decoded.is_empty() {
                     continue;
                 }
-                self.deliver(engine, More::MayCome);
+                self.deliver(engine, More::MayCome)?;
             }
             engine.run(sink)?;
         }
         Ok(())
     }
 
-    pub(crate) fn is_sampling(&self) -> bool {
-        self.decoder.is_sampling()
+    fn decode(&mut self, mut bytes: &[u8], engine: &mut Engine) -> Result<(), Error> {
+        if self.sample.is_some() && !self.is_sampling() {
+            let (ascii, rest) = bytes.split_at(encoding_rs::Encoding::ascii_valid_up_to(bytes));
+            self.decoder.push(ascii, false, &mut self.decoded);
+            bytes = rest;
+            // A byte-order mark, like the zeros and escapes of an encoding that has begun, leaves no doubt.
+            let has_mark = !rest.is_empty() && self.decoder.written() == 0 && rest[0] >= 0xEF;
+            self.sample.take_if(|_| has_mark || self.decoder.transcoding().is_some());
+        }
+        if let Some(sample) = &mut self.sample {
+            let Some(rest) = sample.fill(bytes) else { return Ok(()) };
+            self.end_sample(More::MayCome, engine)?;
+            bytes = rest;
+        }
+        self.decoder.push(bytes, false, &mut self.decoded);
+        Ok(())
     }
 
-    /// Decides the encoding by the sample as it is, and hands the sample on.
-    pub(crate) fn settle(&mut self, engine: &mut Engine) {
+    /// Whether input is held until there is enough of it for a guess.
+    pub(crate) fn is_sampling(&self) -> bool {
+        self.sample.as_ref().is_some_and(|sample| !sample.bytes.is_empty())
+    }
+
+    /// Decides by the sample as it is, and decodes it.
+    fn end_sample(&mut self, more: More, engine: &mut Engine) -> Result<(), Error> {
+        let Some(sample) = self.sample.take_if(|sample| !sample.bytes.is_empty()) else { return Ok(()) };
+        if let Some(read_as) = sample.refutes(self.decoder.known_charset().unwrap_or(Charset::UTF8), more) {
+            self.decoder.overrule(read_as, &mut self.decoded);
+            let edit = relabelling(self.decoder.declared().map(str::to_owned), read_as);
+            self.log(edit.guessing(Some(Rival::Token(Doubt::CodePage))), self.decoder.written(), engine)?;
+        }
+        self.decoder.push(&sample.bytes, false, &mut self.decoded);
+        Ok(())
+    }
+
+    /// Hands on what is held, without waiting for more.
+    pub(crate) fn settle(&mut self, more: More, engine: &mut Engine) -> Result<(), Error> {
+        self.end_sample(more, engine)?;
         self.decoder.settle(&mut self.decoded);
-        self.deliver(engine, More::MayCome);
+        self.deliver(engine, More::MayCome)
     }
 
     pub(crate) fn flush(&mut self, engine: &mut Engine, sink: &mut dyn Sink) -> Result<(), Error> {
-        self.settle(engine);
+        self.settle(More::MayCome, engine)?;
         engine.flush(sink)
     }
 
     pub(crate) fn finish(&mut self, engine: &mut Engine, sink: &mut dyn Sink) -> Result<(), Error> {
+        self.end_sample(More::None, engine)?;
         self.decoder.push(&[], true, &mut self.decoded);
-        self.deliver(engine, More::None);
+        self.deliver(engine, More::None)?;
         engine.finish(sink)
     }
 
-    /// What the decoder still holds, as text that its encoding writes as those bytes.
+    /// What is still held, as text that the document's encoding writes as those bytes.
     pub(crate) fn drain(&mut self) -> Vec<u8> {
-        self.decoder.push(&[], true, &mut self.decoded);
+        self.decoder.push(&self.sample.take().map(|sample| sample.bytes).unwrap_or_default(), true, &mut self.decoded);
         [self.mapper.as_deref_mut().map(Mapper::restart).unwrap_or_default(), std::mem::take(&mut self.decoded)]
             .concat()
     }
 
-    fn deliver(&mut self, engine: &mut Engine, more: More) {
+    fn deliver(&mut self, engine: &mut Engine, more: More) -> Result<(), Error> {
         let old = self.discard.min(self.decoded.len() as u64);
         self.decoded.drain(..old as usize);
         self.discard -= old;
@@ -209,13 +263,35 @@ impl Decoding {
             None => engine.window_mut().extend(&self.decoded),
         }
         self.decoded.clear();
-        if let Some((offset, charset)) = self.decoder.transcoding().filter(|_| !self.told.of_transcoding) {
+        if let Some((offset, charset)) = self.decoder.transcoding().filter(|_| !self.has_told) {
             engine.account_mut().set_transcoding(self.base + offset, charset);
-            self.told.of_transcoding = true;
+            self.has_told = true;
         }
-        if let Some((_, message)) = self.decoder.overruled().filter(|_| !self.told.of_overruled_label) {
-            engine.overrule_encoding(message);
-            self.told.of_overruled_label = true;
+        match self.decoder.take_mislabelled() {
+            Some(Mislabelled { offset, label, read_as: Some(read_as) }) => {
+                self.log(relabelling(Some(label), read_as), offset, engine)
+            }
+            Some(Mislabelled { offset, label, .. }) => {
+                Err(self.refuse(Refusal::UnreadableEncoding(label), offset, engine))
+            }
+            None => Ok(()),
         }
     }
+
+    /// Logs an edit to the reading of all that follows an offset in the decoder's output, if the options permit it.
+    fn log(&self, edit: PendingEdit, offset: u64, engine: &mut Engine) -> Result<(), Error> {
+        let options = engine.options();
+        within_budget(options, 1, &edit).map_err(|refusal| self.refuse(refusal, offset, engine))?;
+        engine.account_mut().relabel(self.base + offset, edit);
+        Ok(())
+    }
+
+    fn refuse(&self, refusal: Refusal, offset: u64, engine: &Engine) -> Error {
+        let offset = usize::try_from(self.base + offset).unwrap_or(usize::MAX);
+        Error::from(refusal).at(engine.account().locate(engine.window(), offset))
+    }
+}
+
+fn relabelling(label: Option<String>, read_as: Charset) -> PendingEdit {
+    PendingEdit::new(EditKind::Character, 0..0, "", Fault::Mislabelled { label, read_as }, Mend::ReadAs(read_as))
 }

@@ -235,7 +235,7 @@ impl Documents {
         Ok(len)
     }
 
-    /// The decoder must not wait for a larger sample where the document may end. While it samples, every `>` ends a
+    /// The guess at an encoding must not wait for a larger sample where the document may end. While it samples, every `>` ends a
     /// piece and the engine has read all before the sample, so that place is the same however the input is cut.
     fn end_sample(&mut self, decoding: &mut Decoding, engine: &mut Engine, sink: &mut dyn Sink) -> Result<(), Error> {
         let Some(current) = self.current.as_mut().filter(|current| current.failure.is_none()) else { return Ok(()) };
@@ -245,8 +245,7 @@ impl Documents {
         if !closes && !tag.starts_with(DECLARATION) {
             return Ok(());
         }
-        decoding.settle(engine);
-        Self::attempt(current, sink, |sink| engine.run(sink))?;
+        Self::attempt(current, sink, |sink| decoding.settle(More::None, engine).and_then(|()| engine.run(sink)))?;
         self.look_for_end(decoding, engine, sink)
     }
 

@@ -3,6 +3,7 @@
 pub(crate) mod decoding;
 pub(crate) mod documents;
 pub(crate) mod map;
+mod relabel;
 
 use self::decoding::{Decoding, More, PIECE};
 use self::documents::Documents;

@@ -6,11 +6,12 @@ mod tables;
 use std::ops::Range;
 use std::sync::Arc;
 
-use self::tables::{Tables, Value};
+use self::tables::{Excuses, Tables, Value};
 use crate::automata::{Automaton, StateId};
 use crate::edit::{Edit, Quarantined, Sink};
 use crate::error::{Error, ErrorKind};
 use crate::policy::limits::Limit;
+use crate::policy::options::Options;
 use crate::repair::buffer::output::ReleaseScope;
 use crate::repair::document::doctype::DoctypeContext;
 use crate::schema::grammar::{ElementType, Grammar, TypeId};
@@ -74,6 +75,7 @@ impl Sink for KeyCheckSink<'_> {
     }
 
     fn edit(&mut self, edit: &Edit) {
+        self.keys.tables.excuses.iter_mut().for_each(|excuses| excuses.note(edit));
         self.sink.edit(edit);
     }
 
@@ -111,11 +113,13 @@ impl Keys {
     }
 
     /// There is no stage for a grammar that leaves it nothing to check.
-    pub(crate) fn new(grammar: &Arc<Grammar>) -> Option<Box<Self>> {
+    pub(crate) fn new(grammar: &Arc<Grammar>, options: &Options) -> Option<Box<Self>> {
         let identity = grammar.identity.clone()?;
+        let mut tables = Tables::new(identity.clone());
+        tables.excuses = options.is_check().then(Excuses::default);
         Some(Box::new(Self {
             grammar: grammar.clone(),
-            tables: Tables::new(identity.clone()),
+            tables,
             identity,
             scanner: Scanner::default(),
             unread: Vec::new(),

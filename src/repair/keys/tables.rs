@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use crate::edit::fault::Snippet;
+use crate::edit::{Edit, EditKind};
 use crate::policy::limits::ID_OVERHEAD;
 use crate::schema::grammar::TypeId;
 use crate::schema::identity::{Constraint, Demand, Identity, Name, Path};
@@ -50,6 +51,30 @@ pub(super) struct Tables {
     awaited: HashMap<Box<str>, u64>,
     /// How many keys and IDs there have been, and their bytes.
     seen: (usize, usize),
+    /// In a check: what its edits have changed. A key that only they have broken is no fault of the document's.
+    pub(super) excuses: Option<Excuses>,
+}
+
+#[derive(Default)]
+pub(super) struct Excuses {
+    /// The markup that has been filled in, each piece once.
+    made_up: Vec<String>,
+    /// Something has been dropped, which a reference may name.
+    has_drops: bool,
+}
+
+impl Excuses {
+    /// Fills repeat a few placeholders, but for IDs, which are unique.
+    const MOST: usize = 256;
+
+    pub(super) fn note(&mut self, edit: &Edit) {
+        self.has_drops |= edit.kind == EditKind::Drop && edit.dropped > 0;
+        for splice in edit.splices.iter().filter(|_| edit.kind == EditKind::Fill) {
+            if self.made_up.len() < Self::MOST && !self.made_up.contains(&splice.inserted) {
+                self.made_up.push(splice.inserted.clone());
+            }
+        }
+    }
 }
 
 fn title(constraint: &Constraint) -> String {
@@ -72,6 +97,7 @@ impl Tables {
             ids: HashSet::new(),
             awaited: HashMap::new(),
             seen: (0, 0),
+            excuses: None,
         }
     }
 
@@ -158,14 +184,27 @@ impl Tables {
         Ok(())
     }
 
+    fn is_made_up(&self, value: &str) -> bool {
+        let holds = |markup: &String| value.is_empty() || markup.split(['<', '>', '"']).any(|piece| piece == value);
+        self.excuses.as_ref().is_some_and(|excuses| excuses.made_up.iter().any(holds))
+    }
+
+    fn may_lack_keys(&self) -> bool {
+        self.excuses.as_ref().is_some_and(|excuses| excuses.has_drops)
+    }
+
     fn enter(&mut self, target: &Target) -> Result<(), String> {
         let demand = self.constraint(target).demand;
         let values: Vec<&Value> = target.fields.iter().map_while(|field| field.as_ref()?.as_ref()).collect();
         if values.len() < target.fields.len() {
             return match demand {
-                Demand::Key => Err(self.fault(target, &format!("it lacks field {}", values.len() + 1))),
+                Demand::Key if !self.may_lack_keys() => {
+                    Err(self.fault(target, &format!("it lacks field {}", values.len() + 1)))
+                }
                 _ => Ok(()),
             };
+        } else if values.iter().any(|value| self.is_made_up(&value.text)) {
+            return Ok(());
         }
         // No XML text holds a NUL.
         let key: Key = values.iter().map(|value| &*value.key).collect::<Vec<_>>().join("\0").into();
@@ -188,7 +227,7 @@ impl Tables {
         let Demand::Reference(wanted) = constraint.demand else { return Ok(()) };
         let table = self.inherited.get(&(domain.depth, wanted));
         let dangling = domain.references.iter().filter(|one| table.and_then(|table| table.get(one.0)) != Some(&true));
-        dangling.map(|one| one.1).min().map_or(Ok(()), |(line, text)| {
+        dangling.map(|one| one.1).min().filter(|_| !self.may_lack_keys()).map_or(Ok(()), |(line, text)| {
             let key = title(&self.identity.constraints[wanted]);
             Err(format!("{text} on line {line} breaks {}: {key} has no such value", title(constraint)))
         })
@@ -211,7 +250,7 @@ impl Tables {
     pub(super) fn define(&mut self, id: &str, line: u64) -> Result<(), String> {
         self.seen = (self.seen.0 + 1, self.seen.1 + id.len());
         self.awaited.remove(id);
-        if self.ids.insert(id.into()) {
+        if self.ids.insert(id.into()) || self.is_made_up(id) {
             return Ok(());
         }
         Err(format!("the ID {} on line {line} is already in use", Snippet::of(id.as_bytes())))
@@ -234,8 +273,11 @@ impl Tables {
 
     /// At the end of the document.
     pub(super) fn finish(&self) -> Result<(), String> {
-        self.awaited.iter().map(|(id, line)| (line, id)).min().map_or(Ok(()), |(line, id)| {
-            Err(format!("line {line} refers to {}, and the document has no such ID", Snippet::of(id.as_bytes())))
-        })
+        self.awaited.iter().map(|(id, line)| (line, id)).min().filter(|_| !self.may_lack_keys()).map_or(
+            Ok(()),
+            |(line, id)| {
+                Err(format!("line {line} refers to {}, and the document has no such ID", Snippet::of(id.as_bytes())))
+            },
+        )
     }
 }

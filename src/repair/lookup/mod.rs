@@ -54,6 +54,18 @@ pub(crate) struct Route {
     pub(crate) price: u64,
 }
 
+/// The answers that depend on which elements can be made up.
+#[derive(Default)]
+struct Inserts {
+    wrappers_for: FxHashMap<(StateId, NameId), Arc<[WrapperType]>>,
+    routes: FxHashMap<(StateId, Goal), Option<Arc<Route>>>,
+    skips: FxHashMap<(StateId, NameId), Option<(usize, StateId)>>,
+    /// By type: the price of its cheapest element, if choices did not matter.
+    least: Vec<Option<u64>>,
+    fills: FxHashMap<TypeId, Option<u64>>,
+    never_nested: FxHashMap<TypeId, bool>,
+}
+
 /// The schema's automaton, built as far as it is needed, with the answers that have been worked out from it.
 pub(crate) struct SchemaLookup {
     automaton: Automaton,
@@ -64,16 +76,12 @@ pub(crate) struct SchemaLookup {
     options: Arc<Options>,
     usual_type: FxHashMap<NameId, Option<TypeId>>,
     firsts: FxHashMap<TypeId, Arc<[TypeId]>>,
-    wrappers_for: FxHashMap<(StateId, NameId), Arc<[WrapperType]>>,
-    routes: FxHashMap<(StateId, Goal), Option<Arc<Route>>>,
-    skips: FxHashMap<(StateId, NameId), Option<(usize, StateId)>>,
+    inserts: Inserts,
+    /// The same for the other answer to whether values may be made up.
+    other_inserts: Inserts,
     expected: FxHashMap<StateId, Arc<Expected>>,
-    /// By type: the price of its cheapest element, if choices did not matter.
-    least: Vec<Option<u64>>,
-    fills: FxHashMap<TypeId, Option<u64>>,
     inline: Vec<bool>,
     recursive: FxHashMap<TypeId, bool>,
-    never_nested: FxHashMap<TypeId, bool>,
     /// By name, once any is asked for.
     parents: Option<Vec<Arc<[TypeId]>>>,
     required: FxHashMap<(StateId, NameId), bool>,
@@ -90,19 +98,23 @@ impl SchemaLookup {
             options,
             usual_type: FxHashMap::default(),
             firsts: FxHashMap::default(),
-            wrappers_for: FxHashMap::default(),
-            routes: FxHashMap::default(),
-            skips: FxHashMap::default(),
+            inserts: Inserts::default(),
+            other_inserts: Inserts::default(),
             expected: FxHashMap::default(),
-            least: Vec::new(),
-            fills: FxHashMap::default(),
             inline: Vec::new(),
             recursive: FxHashMap::default(),
-            never_nested: FxHashMap::default(),
             parents: None,
             required: FxHashMap::default(),
             recurrences: FxHashMap::default(),
         }
+    }
+
+    /// Goes on under options with the same costs and defaults, and returns the old ones.
+    pub(crate) fn replace_options(&mut self, options: Arc<Options>) -> Arc<Options> {
+        if options.invents_values() != self.options.invents_values() {
+            std::mem::swap(&mut self.inserts, &mut self.other_inserts);
+        }
+        std::mem::replace(&mut self.options, options)
     }
 
     pub(crate) fn grammar(&self) -> &Arc<Grammar> {
@@ -213,7 +225,7 @@ impl SchemaLookup {
 
     /// Whether no element that has the name of `ty` can hold another of that name, directly or in a wrapper.
     pub(crate) fn never_holds_itself(&mut self, ty: TypeId) -> bool {
-        if let Some(&known) = self.never_nested.get(&ty) {
+        if let Some(&known) = self.inserts.never_nested.get(&ty) {
             return known;
         }
         let (grammar, mut known) = (self.grammar.clone(), FxHashMap::default());
@@ -227,7 +239,7 @@ impl SchemaLookup {
                     .iter()
                     .any(|&child| (0..WRAP_DEPTH).any(|depth| self.leads_to(child, name, depth, &mut known)))
         });
-        *self.never_nested.entry(ty).or_insert(answer)
+        *self.inserts.never_nested.entry(ty).or_insert(answer)
     }
 
     /// Whether no type but `parent` names a child of this name.
@@ -293,7 +305,7 @@ impl SchemaLookup {
 
     /// The wrappers that may stand in `state` and start with an element called `name`, under as few others as can be.
     pub(crate) fn wrappers_for(&mut self, state: StateId, name: NameId) -> Arc<[WrapperType]> {
-        if let Some(known) = self.wrappers_for.get(&(state, name)) {
+        if let Some(known) = self.inserts.wrappers_for.get(&(state, name)) {
             return known.clone();
         }
         let (mut candidates, mut known): (Vec<WrapperType>, FxHashMap<(TypeId, usize), bool>) =
@@ -313,7 +325,7 @@ impl SchemaLookup {
                 break;
             }
         }
-        self.wrappers_for.entry((state, name)).or_insert(candidates.into()).clone()
+        self.inserts.wrappers_for.entry((state, name)).or_insert(candidates.into()).clone()
     }
 
     /// The name of the one wrapper, anywhere in the element of `state`, that can start with an element called `name`.
@@ -380,7 +392,7 @@ impl SchemaLookup {
     }
 
     fn least(&mut self, ty: TypeId) -> Option<u64> {
-        if self.least.is_empty() {
+        if self.inserts.least.is_empty() {
             let grammar = self.grammar.clone();
             let lacks_value = |ty: TypeId| {
                 grammar.patterns.has_values(grammar.ty(ty).content)
@@ -391,21 +403,21 @@ impl SchemaLookup {
             let own = |ty: TypeId| -> Option<u64> {
                 Some(self.prices.fill + self.insertion(ty).filter(|_| !unfillable.contains(&ty))?)
             };
-            self.least = grammar.cheapest(own, |_| Some(0));
+            self.inserts.least = grammar.cheapest(own, |_| Some(0));
         }
-        self.least[ty.index()].filter(|&price| price <= LARGEST_FILL * self.prices.fill)
+        self.inserts.least[ty.index()].filter(|&price| price <= LARGEST_FILL * self.prices.fill)
     }
 
     /// The price of making up an element of this type.
     pub(crate) fn fill(&mut self, ty: TypeId) -> Option<u64> {
-        if let Some(&known) = self.fills.get(&ty) {
+        if let Some(&known) = self.inserts.fills.get(&ty) {
             return known;
         }
         let least = self.least(ty);
         let start = self.automaton.start(ty);
         // The cheapest content holds only cheaper types, so this ends.
         let price = least.filter(|_| self.default_text(ty).is_some() || self.content(start).is_some());
-        *self.fills.entry(ty).or_insert(price)
+        *self.inserts.fills.entry(ty).or_insert(price)
     }
 
     /// The children of a filled element whose content starts in `start`.
@@ -416,7 +428,7 @@ impl SchemaLookup {
     /// The cheapest fills that lead from `state` to `goal`. There are none where they would make a choice for the
     /// producer by inserting a marker or a record that is not the only way.
     pub(crate) fn route(&mut self, state: StateId, goal: Goal) -> Option<Arc<Route>> {
-        if let Some(known) = self.routes.get(&(state, goal)) {
+        if let Some(known) = self.inserts.routes.get(&(state, goal)) {
             return known.clone();
         }
         let mut route = self.shortest(state, goal, |lookup, ty| lookup.least(ty));
@@ -431,7 +443,7 @@ impl SchemaLookup {
                 break;
             }
         }
-        self.routes.entry((state, goal)).or_insert(route.map(Arc::new)).clone()
+        self.inserts.routes.entry((state, goal)).or_insert(route.map(Arc::new)).clone()
     }
 
     /// An element that has to come after `state`, whatever else does, and that cannot be filled in.
@@ -447,12 +459,12 @@ impl SchemaLookup {
         if let Some(after) = self.step(state, name) {
             return Some((0, after));
         }
-        if let Some(&known) = self.skips.get(&(state, name)) {
+        if let Some(&known) = self.inserts.skips.get(&(state, name)) {
             return known;
         }
         let route = self.shortest(state, Goal::Element(name), |_, _| Some(1));
         let skip_to = route.and_then(|route| Some((route.steps.len(), self.step(route.steps.last()?.1, name)?)));
-        *self.skips.entry((state, name)).or_insert(skip_to)
+        *self.inserts.skips.entry((state, name)).or_insert(skip_to)
     }
 
     fn shortest(

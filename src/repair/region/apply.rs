@@ -11,10 +11,10 @@ use super::search::{self, END};
 use super::tree::{BASE, Close, Mark, Node, Tree};
 use crate::automata::StateId;
 use crate::edit::EditKind;
-use crate::edit::fault::Fault;
+use crate::edit::fault::{Fault, Objection};
 use crate::edit::mend::{Mend, Rival};
-use crate::edit::refusal::Refusal;
 use crate::policy::rules::names::is_alike;
+use crate::repair::buffer::judge::Ground;
 use crate::repair::buffer::pending::{EditGroup, NoEndTag, PendingEdit, gap, misplaced, missing_end};
 use crate::repair::document::ids::IdUse;
 use crate::repair::document::stack::Role;
@@ -64,8 +64,6 @@ pub(super) enum Rejection {
     /// There are new bans, so another script is needed.
     Banned,
     Impossible(Box<Blocked>),
-    /// The options forbid what the script does.
-    Forbidden(usize, Box<Refusal>),
 }
 
 /// An inserted element that is open.
@@ -106,6 +104,8 @@ pub(super) struct Visit {
     /// Why the last child that could not be kept had to go, until one is kept again.
     pub(super) first_cause: Option<Blocked>,
     path_len: usize,
+    /// The index of the first edit in its start tag or its content.
+    first_edit: usize,
 }
 
 /// The action before which a walk stops, and its node.
@@ -153,6 +153,7 @@ impl Visit {
             outer_scope: Scope::default(),
             first_cause: None,
             path_len,
+            first_edit: 0,
         }
     }
 
@@ -330,6 +331,24 @@ impl<'a> Walk<'a> {
     pub(super) fn finish_children(&mut self, visit: &mut Visit) {
         self.end_unwrapped(visit, END);
         self.assemble(visit);
+        self.doubt_blanks(visit);
+    }
+
+    /// A blank is a guess if its element has had something set aside that the schema does not know there.
+    fn doubt_blanks(&mut self, visit: &Visit) {
+        let edits = &mut self.pending.group.edits[visit.first_edit..];
+        let is_own = |edit: &PendingEdit| self.path.ends_with(edit.path.trim_start_matches('…'));
+        let is_stranger = |edit: &PendingEdit| {
+            let is_of_known_name = matches!(
+                edit.fault,
+                Fault::BadText { .. } | Fault::Attribute { objection: Objection::Value(_) | Objection::Repeated, .. }
+            );
+            edit.dropped > 0 && !is_of_known_name && is_own(edit)
+        };
+        let is_blank = |edit: &PendingEdit| edit.ground == Some(Ground::Blank) && is_own(edit);
+        if edits.iter().any(is_blank) && edits.iter().any(is_stranger) {
+            edits.iter_mut().filter(|edit| is_blank(edit)).for_each(|edit| edit.rival = Some(Rival::ValueBeside));
+        }
     }
 
     /// Mends the remarks and white space up to `until`, or removes them where none may stand.
@@ -345,11 +364,8 @@ impl<'a> Walk<'a> {
         let is_value = self.lookup.traits(beginning).has_values && self.lookup.moves(beginning).is_empty();
         if self.lookup.traits(state).filler <= Filler::Remarks || no_space || is_value {
             let fault = Fault::Filler(Some(visit.inner().name.clone()));
-            self.pending.group.edit(
-                PendingEdit::new(EditKind::Syntax, bytes.clone(), &self.path, fault, Mend::Remove),
-                bytes,
-                "",
-            );
+            let edit = PendingEdit::new(EditKind::Syntax, bytes.clone(), &self.path, fault, Mend::Remove);
+            self.pending.group.edit(edit.keeping(self.context.window, bytes.clone()), bytes, "");
             return;
         }
         let outside_root = self.lookup.is_document(state);
@@ -437,7 +453,7 @@ impl<'a> Walk<'a> {
         if self.lookup.is_document(action.before) {
             self.root = Some(name.clone());
         }
-        let path_len = self.path.len();
+        let (path_len, first_edit) = (self.path.len(), self.pending.group.edits.len());
         self.path.extend(["/", written]);
         let renamed = (renamed && *name != *written).then(|| {
             let (fault, mend) = (self.misfit(action), Mend::Rename { old: written.into(), new: name.clone() });
@@ -472,6 +488,7 @@ impl<'a> Walk<'a> {
         Some(Visit {
             renamed,
             unfolded,
+            first_edit,
             outer_scope: parent.inner().scope.clone(),
             ..Visit::new(self.script, action.node, solution, start, opened, path_len)
         })
@@ -482,6 +499,11 @@ impl<'a> Walk<'a> {
         let (node, name) = (self.node(visit.node), &visit.opened.name);
         let (last, at) = (&self.tree.items[node.items.end - 1].token, node.span.end);
         let next = visit.merge.as_mut().and_then(|(edit, members)| Some((*edit, members.pop()?)));
+        if node.close != Close::Itself && next.is_none() && self.lookup.traits(visit.state).filler != Filler::Nothing {
+            self.pending
+                .group
+                .set_aside(if node.close == Close::Tag { last.span.start } else { at }, self.context.options);
+        }
         match (node.close, next, visit.unfolded) {
             (Close::Tag, Some((edit, _)), _) => self.pending.group.patch(edit, last.span.clone(), ""),
             (Close::Tag, None, _) => {
@@ -502,6 +524,9 @@ impl<'a> Walk<'a> {
         }
         self.step_over(visit.node);
         let Some((edit, (member, solution))) = next else {
+            if !self.lookup.traits(parent.state).free_text {
+                self.pending.group.set_aside(at, self.context.options);
+            }
             self.path.truncate(visit.path_len);
             return None;
         };
@@ -510,7 +535,7 @@ impl<'a> Walk<'a> {
         self.pending.group.patch(edit, start.span.clone(), "");
         self.cursor = Mark { item: self.node(member).items.start + 1, offset: start.span.end };
         let next = Visit::new(self.script, member, solution, visit.state, visit.opened, visit.path_len);
-        Some(Visit { unfolded: Some(edit), merge: visit.merge, ..next })
+        Some(Visit { unfolded: Some(edit), merge: visit.merge, first_edit: visit.first_edit, ..next })
     }
 
     /// What is wrong with a node where it stands.

@@ -125,7 +125,6 @@ impl RegionInput<'_> {
                 }
                 Err(Rejection::Banned) => return Ok(Attempt::Impossible(Blocked::by(pos, Fault::NoRepair))),
                 Err(Rejection::Impossible(blocked)) => return Ok(Attempt::Impossible(*blocked)),
-                Err(Rejection::Forbidden(offset, refusal)) => return Err(Halt::refuse(offset, *refusal)),
             }
         }
     }

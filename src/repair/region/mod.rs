@@ -7,6 +7,7 @@
 mod apply;
 mod attempt;
 mod broken_tags;
+mod dropping;
 mod exact;
 mod explore;
 mod habits;
@@ -15,6 +16,7 @@ mod nesting;
 pub(crate) mod order;
 mod pairing;
 mod regroup;
+mod remedies;
 mod rewrite;
 mod script;
 mod search;
@@ -159,7 +161,10 @@ impl RegionSolver {
             self.habits.sample =
                 stretch.map(|stretch| (Census::read(input.source.window().get(stretch)), input.document.pos()));
         }
-        let repair = Widening::new(&mut input, self, focus).run(fault)?;
+        let repair = match Widening::new(&mut input, self, focus).run(fault)? {
+            Ok(repair) => repair,
+            Err(blocked) => self.try_other_options(&mut input, fault, blocked)?,
+        };
         if repair.unknown_starts > 0 {
             let (pos, source) = (input.document.pos(), &*input.source);
             source.trace.spoil();

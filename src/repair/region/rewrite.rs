@@ -4,23 +4,22 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::apply::{OpenWrapper, Opened, Rejection, UnwrappedElement, Visit, Walk};
-
 use super::order;
-use super::script::{Action, Blocked};
+use super::script::Action;
 use super::search::END;
 use super::tree::{Close, Mark, NodeKind};
 use crate::automata::StateId;
 use crate::edit::EditKind;
 use crate::edit::fault::{Fault, Name, Snippet};
-use crate::edit::mend::{Hint, Mend, Restriction, Rival};
-use crate::edit::refusal::Refusal;
-use crate::policy::options::Missing;
+use crate::edit::mend::{Hint, Mend, Rival};
 use crate::policy::rules::evidence::Evidence;
+use crate::repair::buffer::aside::{comment, is_comment};
+use crate::repair::buffer::judge::Ground;
 use crate::repair::buffer::pending::{Patch, PendingEdit, gap, render};
 use crate::repair::document::stack::Role;
 use crate::repair::tag::insert::Placement;
 use crate::repair::tag::retag::spell_all;
-use crate::schema::grammar::TypeId;
+use crate::schema::grammar::{Filler, TypeId};
 use crate::xml::chars::is_blank;
 use crate::xml::html;
 use crate::xml::scan::{escape, escape_markup};
@@ -41,93 +40,17 @@ impl<'a> Walk<'a> {
         }
     }
 
-    /// Why a node cannot stay: its own obstacle, or the first one inside it if it has its place here.
-    fn obstacle(&mut self, action: Action) -> Option<&'a Blocked> {
-        let (node, script) = (self.node(action.node), self.script);
-        let has_place = node.kind == NodeKind::Element && self.lookup.edge(action.before, node.name).is_some();
-        let end = if has_place { node.end } else { action.node + 1 };
-        (action.node..end).find_map(|inner| script.obstacles.get(&inner))
-    }
-
-    pub(super) fn drop_kind(&self, action: Action) -> EditKind {
-        match self.node(action.node).kind {
-            _ if self.lookup.is_document(action.before) => EditKind::Junk,
-            NodeKind::Stray => EditKind::Nesting,
-            // Only punctuation is dropped on evidence.
-            NodeKind::Text if action.evidence.is_some() => EditKind::Junk,
-            _ => EditKind::Drop,
-        }
-    }
-
-    pub(super) fn drop(&mut self, visit: &mut Visit, action: Action) {
-        let (node, name, kind) = (self.node(action.node), self.name_of(action.node), self.drop_kind(action));
-        let obstacle = self.obstacle(action);
-        let refusal =
-            obstacle.filter(|blocked| blocked.obstacle.missing && self.context.options.missing == Missing::Fail);
-        if let Some(Blocked { offset, obstacle }) = refusal.filter(|_| !self.context.options.isolates_records()) {
-            self.rejection = Some(Rejection::Forbidden(
-                *offset,
-                Box::new(Refusal::Forbidden { restriction: Restriction::MissingIsFail, fault: obstacle.fault.clone() }),
-            ));
-        }
-        let is_cut =
-            self.tree.cut_in_text && node.end == self.tree.nodes.len() && self.node(node.parent).close == Close::Cut;
-        let is_at_home = node.kind == NodeKind::Element && self.lookup.alphabet(action.before).has(node.name);
-        let earlier = visit
-            .first_cause
-            .clone()
-            .filter(|_| obstacle.is_none() && is_at_home && self.lookup.future(action.before).has(node.name));
-        let cause_at = obstacle.or(earlier.as_ref()).map(|blocked| blocked.offset);
-        visit.first_cause = obstacle.cloned().or(visit.first_cause.take());
-        let (fault, hint) = match (obstacle, node.kind) {
-            (None, _) if let Some(Blocked { obstacle, .. }) = earlier => {
-                (Fault::FollowsFrom(Box::new(obstacle.fault)), obstacle.hint)
-            }
-            (None, NodeKind::Text) if action.evidence.is_some() => (Fault::Punctuation, None),
-            (Some(Blocked { obstacle, .. }), _) => (obstacle.fault.clone(), obstacle.hint.clone()),
-            (None, NodeKind::Text) if is_cut => (Fault::EndsInsideText, None),
-            (None, NodeKind::Element) if self.lookup.usual_type(node.name).is_none() => {
-                let hint =
-                    if node.has_elements { Hint::UnwrapElement(name.into()) } else { Hint::RenameElement(name.into()) };
-                (self.misfit(action), Some(hint))
-            }
-            (None, NodeKind::Element) if self.is_hollow(action) => (Fault::HoldsNothing(name.into()), None),
-            (None, _) => (self.misfit(action), Some(Hint::ForbidLoss).filter(|_| node.data > 0)),
-        };
-        let mend = match node.kind {
-            NodeKind::Element => Mend::DropElement(name.into()),
-            NodeKind::Text => Mend::DropText(Snippet::of(self.context.window.get(node.span.clone()))),
-            NodeKind::Stray => Mend::Remove,
-        };
-        let tags = (action.node..node.end)
-            .filter(|&inner| self.node(inner).kind == NodeKind::Element && !self.context.options.keep.is_empty());
-        let kept = tags.into_iter().find_map(|inner| self.context.keeps_tag(&self.tree.first(inner).token));
-        let weight = if node.close == Close::Cut { 1 } else { (node.end - action.node) as u32 };
-        let dropped = if kind == EditKind::Junk && node.kind == NodeKind::Text { 0 } else { node.data };
-        let at = if node.kind == NodeKind::Text {
-            node.span.clone()
-        } else {
-            self.tree.first(action.node).token.span.clone()
-        };
-        let edit = PendingEdit {
-            forbidden_by: refusal.map(|_| Restriction::MissingIsFail).or(kept),
-            cause_at,
-            rival: action.rival(|| Rival::LostStartTag(name.into())),
-            is_loss: kind == EditKind::Drop || node.kind == NodeKind::Element,
-            weight,
-            dropped,
-            hint,
-            ..PendingEdit::new(kind, at, &self.path, fault, mend)
-        };
-        self.remove_node(visit, action.node, edit);
-    }
-
     /// Removes a node with its descendants.
     pub(super) fn remove_node(&mut self, visit: &Visit, index: usize, edit: PendingEdit) {
-        let node = self.node(index);
-        // Between elements, the line that the node stood on goes with it.
+        let (node, traits) = (self.node(index), self.lookup.traits(visit.state));
+        // Between elements, a comment takes the node's place. Without one, the line that it stood on goes with it.
+        let is_replaced = edit.aside.is_some()
+            && self.context.options.sets_aside()
+            && traits.filler != Filler::Nothing
+            && !(traits.free_text || traits.has_values);
         let lead = node.lead.offset..node.span.start;
-        let takes_lead = !self.lookup.traits(visit.state).free_text
+        let takes_lead = !is_replaced
+            && !traits.free_text
             && node.parent == visit.node
             && visit.wrappers.is_empty()
             && is_blank(self.context.window.get(lead.clone()))
@@ -136,17 +59,14 @@ impl<'a> Walk<'a> {
                 Some(piece) => piece.1 == self.pending.group.patches.len(),
                 None => self.pending.group.patches.last().is_none_or(|last| last.range.end <= lead.start),
             };
-        let start = if takes_lead { lead.start } else { node.span.start };
-        self.pending.group.edit(edit, start..node.span.end, self.separator(index, start..node.span.end, visit.state));
+        let removed = if takes_lead { lead.start } else { node.span.start }..node.span.end;
+        if is_replaced && node.close != Close::Open {
+            let comment = comment(self.context.window.get(node.span.clone()));
+            self.pending.group.edit(PendingEdit { aside: None, ..edit }, removed, comment);
+        } else {
+            self.pending.group.edit(edit, removed.clone(), self.separator(index, removed, visit.state));
+        }
         self.step_over(index);
-    }
-
-    /// Whether an element may stand where it does, but has no value and could be kept only with made-up ones.
-    fn is_hollow(&mut self, action: Action) -> bool {
-        let (node, fill) = (&self.tree.nodes[action.node], self.lookup.prices().fill);
-        node.values == 0
-            && fill > self.lookup.prices().drop_empty
-            && self.lookup.edge(action.before, node.name).is_some()
     }
 
     pub(super) fn unwrap(&mut self, visit: &mut Visit, action: Action) {
@@ -163,11 +83,17 @@ impl<'a> Walk<'a> {
         let fault = self.obstacle(action).map_or_else(|| self.misfit(action), |blocked| blocked.obstacle.fault.clone());
         let edit = PendingEdit::new(EditKind::Unwrap, token.span.clone(), &self.path, fault, mend);
         let separator = self.separator(action.node, token.span.clone(), visit.state);
-        let edit = self.pending.group.edit(
-            PendingEdit { is_loss, ..edit.dropping(dropped).guessing(action.rival(|| Rival::OwnContent(name.into()))) },
-            token.span.clone(),
-            separator,
-        );
+        let edit = edit.dropping(dropped).guessing(action.rival(|| Rival::OwnContent(name.into())));
+        let edit = match self.lookup.is_document(action.before) {
+            // An envelope may say something about its payload, such as that it reports an error.
+            true if action.evidence != Some(Evidence::Request) && self.lookup.prices().is_careful() => edit.losing(),
+            _ if token.attributes.is_empty() => edit,
+            _ => PendingEdit {
+                is_loss,
+                ..edit.keeping(self.context.window, token.span.clone()).on(Some(Ground::NoPlace))
+            },
+        };
+        let edit = self.pending.group.edit(edit, token.span.clone(), separator);
         visit.unwrapped.push(UnwrappedElement { node: action.node, edit, wrappers: visit.wrappers.len() });
         self.cursor = Mark { item: self.node(action.node).items.start + 1, offset: token.span.end };
     }
@@ -217,6 +143,9 @@ impl<'a> Walk<'a> {
         let rival = (new.evidence == Evidence::Weak).then_some(rival);
         // The edit that makes text of an attribute is counted where that is removed.
         let edit = if new.kind == EditKind::Convert { edit.continuing() } else { edit };
+        // A value gives way to another only on request.
+        let edit = edit.on((new.kind == EditKind::Fill).then_some(Ground::Request));
+        let edit = if dropped > 0 { edit.keeping(self.context.window, span.clone()) } else { edit };
         self.pending.group.edit(edit.dropping(dropped).guessing(rival), span, escape(&new.text));
     }
 
@@ -368,7 +297,7 @@ impl<'a> Walk<'a> {
         own.reverse();
         let is_dropped = |(node, patches): &mut (usize, Vec<Patch>)| -> bool {
             let span = &self.tree.nodes[*node].span;
-            matches!(&patches[..], [only] if only.range.start <= span.start && only.range.end == span.end && only.insert.is_empty())
+            matches!(&patches[..], [only] if only.range.start <= span.start && only.range.end == span.end && (only.insert.is_empty() || is_comment(&only.insert)))
         };
         self.pending.group.patches.extend(own.extract_if(.., is_dropped).flat_map(|piece| piece.1));
         let nodes: Vec<usize> = own.iter().map(|piece| piece.0).collect();

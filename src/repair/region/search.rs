@@ -534,6 +534,39 @@ impl<'a> Search<'a> {
             && self.tree.nodes[self.tree.nodes[node].parent].close == Close::Cut
     }
 
+    /// The flag that would give an element the child that it lacks. One that keeps its data comes before one that makes
+    /// data up.
+    fn way_to_complete(&mut self, task: &Task, lacking: Option<TypeId>) -> Option<Hint> {
+        let (tree, grammar, options) = (self.tree, self.context.grammar, self.context.options);
+        let state = task.stuck.unwrap_or(task.subproblem.start);
+        let (alphabet, moves) = (self.lookup.alphabet(state), self.lookup.moves(state));
+        let wanted: Vec<TypeId> = lacking.map_or_else(|| moves.iter().map(|step| step.0).collect(), |ty| vec![ty]);
+        for child in tree.children(task.node).filter(|&child| !alphabet.has(tree.nodes[child].name)).take(reach::HINTS)
+        {
+            let (node, old) = (&tree.nodes[child], self.name_of(child));
+            for &ty in wanted.iter().take(reach::HINTS) {
+                let (new, start) = (grammar.type_name(ty), self.lookup.start(ty));
+                let holds = match node.kind {
+                    NodeKind::Text => self.after_text(child, start).is_some(),
+                    _ => self.lookup.declares(node.name) && self.lookup.alphabet(start).has(node.name),
+                };
+                if holds && options.map.wrappers().all(|given| given != new) {
+                    return Some(Hint::Wrap(new.into()));
+                }
+                let is_leaf = node.kind == NodeKind::Element && node.children == 1 && node.has_text;
+                let is_free = lacking.is_some() && options.map.new_element_name(old).is_none();
+                if is_leaf && is_free && self.after_text(child + 1, start).is_some() {
+                    return Some(Hint::RenameTo(Box::new([old.into(), new.into()])));
+                }
+            }
+        }
+        let (name, start) = lacking.map(|ty| (grammar.type_name(ty), self.lookup.start(ty)))?;
+        let values = self.lookup.values(start);
+        let has_neutral = values.iter().any(|&value| grammar.value(value).placeholder().is_some());
+        let key = (!values.is_empty() && options.default_text(name).is_none()).then(|| name.into());
+        Hint::supply_value(key, has_neutral && !options.invents_values())
+    }
+
     fn explain_failure(&mut self, task: &Task) {
         // The search with the tag as it is written says more.
         if task.subproblem.adjusted.is_some() {
@@ -551,10 +584,9 @@ impl<'a> Search<'a> {
         let node = &self.tree.nodes[task.node];
         let inner = self.tree.children(task.node).find_map(|child| self.script.obstacles.get(&child)).cloned();
         let expected = self.lookup.expected(task.stuck.unwrap_or(task.subproblem.start));
-        let lacking = self
-            .lookup
-            .lacking(task.stuck.unwrap_or(task.subproblem.start))
-            .map(|ty| self.context.grammar.type_name(ty));
+        let lacking = self.lookup.lacking(task.stuck.unwrap_or(task.subproblem.start));
+        let way = self.way_to_complete(task, lacking);
+        let lacking = lacking.map(|ty| self.context.grammar.type_name(ty));
         let name = self.name_of(task.node);
         let own = || -> Obstacle {
             let first = self.tree.children(task.node).find(|&child| self.tree.nodes[child].kind == NodeKind::Element);
@@ -566,7 +598,7 @@ impl<'a> Search<'a> {
                 _ if node.close == Close::Cut => Obstacle::new(Fault::EndsBefore { element: name.into(), expected }),
                 _ => {
                     let fault = Fault::Unfillable { element: name.into(), lacking: lacking.map(Name::from), expected };
-                    Obstacle::missing(fault, lacking.unwrap_or("NAME"))
+                    Obstacle::missing(fault, way)
                 }
             }
         };

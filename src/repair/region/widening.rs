@@ -13,7 +13,6 @@ use crate::repair::document::source::Halt;
 use crate::repair::document::source::question::Ask;
 use crate::repair::document::stack::{Checkpoint, Frame, Stack};
 use crate::repair::document::symbols::SymbolId;
-use crate::repair::tag::Obstacle;
 
 /// The attempts at one fault.
 pub(super) struct Widening<'a, 'b> {
@@ -53,7 +52,7 @@ impl<'a, 'b> Widening<'a, 'b> {
         }
     }
 
-    pub(super) fn run(mut self, fault: FaultAt) -> Result<Repair, Halt> {
+    pub(super) fn run(mut self, fault: FaultAt) -> Result<Result<Repair, Blocked>, Halt> {
         let depth = self.stack.depth();
         self.is_stray = matches!(fault, FaultAt::EndTag(name) if self.stack.find(depth, name).is_none());
         if let FaultAt::StartTag(name) = fault {
@@ -69,7 +68,7 @@ impl<'a, 'b> Widening<'a, 'b> {
             && let Attempt::Solved { repair, could_be_better: false, doubt: None, stands_alone: true } =
                 self.attempt(start)?
         {
-            return Ok(*repair);
+            return Ok(Ok(*repair));
         }
         let (mut fallback, mut refusal) = (None, None);
         let mut starts: Vec<RegionStart> = self.first_start(fault).into_iter().collect();
@@ -95,7 +94,9 @@ impl<'a, 'b> Widening<'a, 'b> {
                 continue;
             }
             match self.attempt(start)? {
-                Attempt::Solved { repair, could_be_better: false, doubt, .. } => return self.accept(*repair, doubt),
+                Attempt::Solved { repair, could_be_better: false, doubt, .. } => {
+                    return self.accept(*repair, doubt).map(Ok);
+                }
                 Attempt::Solved { .. } => fallback = Some(start),
                 Attempt::Impossible(blocked) => refusal = refusal.or(Some(blocked)),
             }
@@ -109,20 +110,17 @@ impl<'a, 'b> Widening<'a, 'b> {
         if let Some(start) = fallback
             && let Attempt::Solved { repair, doubt, .. } = self.attempt(start)?
         {
-            return self.accept(*repair, doubt);
+            return self.accept(*repair, doubt).map(Ok);
         }
         if refusal.is_none() && !self.input.document.in_cdata() && depth > 0 {
             let here =
                 RegionStart { depth, start: self.input.document.checkpoint(), siblings: SIBLINGS, is_long: false };
             match self.attempt(here)? {
-                Attempt::Solved { repair, doubt, .. } => return self.accept(*repair, doubt),
+                Attempt::Solved { repair, doubt, .. } => return self.accept(*repair, doubt).map(Ok),
                 Attempt::Impossible(blocked) => refusal = Some(blocked),
             }
         }
-        let Blocked { offset, obstacle: Obstacle { fault, hint, .. } } =
-            refusal.unwrap_or_else(|| Blocked::by(self.pos, Fault::EndsInsideCData));
-        let is_past_window = self.stack.frames.iter().skip(1).any(|frame| frame.start.offset < self.input.floor);
-        Err(Halt::refuse(offset, Refusal::Unrepairable { fault, hint, is_past_window }))
+        Ok(Err(refusal.unwrap_or_else(|| Blocked::by(self.pos, Fault::EndsInsideCData))))
     }
 
     /// Refuses a repair that is in `doubt` only because the start of its element has been handed on. Under quarantine,

@@ -1,7 +1,7 @@
 //! Finds the content that XML Signatures cover, so that an edit there can say what it breaks.
 //!
-//! The clean path pays nothing for this. It only never learns the name `SignedInfo`, so that element is always read
-//! in steps, at a position and with a floor that do not depend on how the input was cut. Transforms are not followed:
+//! The clean path pays nothing for this. It only never learns the names of the two lists of references, so those are
+//! always read in steps, at a position and with a floor that do not depend on how the input was cut. Transforms are not followed:
 //! all of an element that a reference names counts as signed.
 
 mod tags;
@@ -16,17 +16,23 @@ use memchr::memmem::Finder;
 
 use self::tags::{Form, Tag, Tags, local};
 use self::targets::Targets;
+use crate::edit::Grade;
+use crate::edit::allow::Allow;
 use crate::edit::mend::Restriction;
-use crate::edit::refusal::Note;
-use crate::error::{Error, ErrorKind};
+use crate::edit::refusal::{Note, Refusal};
 use crate::repair::buffer::window::Window;
 use crate::repair::document::Document;
 use crate::repair::document::parts::Parts;
 use crate::repair::document::source::Halt;
 
-const SIGNED_INFO: &str = "SignedInfo";
+/// The elements that hold references. A `Manifest` is signed through a reference of the `SignedInfo` before it.
+const LISTS: [&str; 2] = ["SignedInfo", "Manifest"];
 
-static FINDER: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new(SIGNED_INFO));
+static FINDERS: LazyLock<[Finder<'static>; 2]> = LazyLock::new(|| LISTS.map(Finder::new));
+
+fn is_list(tag: &Tag<'_>) -> bool {
+    LISTS.iter().any(|name| tag.is(name))
+}
 
 /// A position between two tokens.
 #[derive(Clone, Copy, Default)]
@@ -60,12 +66,12 @@ enum Reference {
 /// The signatures of one document.
 #[derive(Default)]
 pub(crate) struct Signatures {
-    /// The end of the last `SignedInfo`.
+    /// The end of the last list of references.
     last_end: usize,
     targets: Targets,
     /// How far the targets have been followed.
     walked: Place,
-    /// Content was edited before the floor of a signature whose target has not been seen.
+    /// Content was edited before the stretch in which a target has been looked for in vain.
     has_earlier_edit: bool,
 }
 
@@ -73,11 +79,16 @@ impl Signatures {
     /// Looks at what a step has read, from `start` to the position.
     pub(crate) fn after_step(&mut self, parts: &mut Parts<'_>, start: Place) -> Result<(), Halt> {
         let (window, pos) = (parts.window(), parts.pos());
-        if start.offset >= pos || FINDER.find(window.get(start.offset..pos)).is_none() {
+        if start.offset >= pos || FINDERS.iter().all(|finder| finder.find(window.get(start.offset..pos)).is_none()) {
             return Ok(());
         }
         parts.source.trace.spoil();
-        let found = start.tags(window, pos).filter(|tag| tag.is(SIGNED_INFO));
+        // Other vocabularies have manifests too.
+        let mut is_signed = self.last_end > 0;
+        let found = start.tags(window, pos).filter(is_list).filter(|tag| {
+            is_signed |= tag.is(LISTS[0]);
+            is_signed
+        });
         let found: Vec<(Form, usize)> = found.map(|tag| (tag.form, tag.span.end)).collect();
         if found.iter().any(|(form, _)| *form == Form::Start) {
             hold_end_tag(parts);
@@ -107,24 +118,32 @@ impl Signatures {
         self.walked = Place::of(parts.document);
     }
 
-    /// At the end of the document. A target that never came may have been released, with its edits.
+    /// At the end of the document. A target that never came stands before an earlier list, or has been released with
+    /// its edits.
     pub(crate) fn finish(&mut self, parts: &mut Parts<'_>) -> Result<(), Halt> {
         self.catch_up(parts);
-        if self.has_earlier_edit && self.targets.awaits_any() { report_late(parts, self.last_end) } else { Ok(()) }
+        if !self.targets.awaits_any() {
+            return Ok(());
+        }
+        let floor = parts.raise_floor().min(parts.pos());
+        look_back(parts, &mut self.targets, floor, floor);
+        let is_unseen = floor > 0 && self.targets.awaits_any();
+        if self.has_earlier_edit && is_unseen { report_late(parts, self.last_end) } else { Ok(()) }
     }
 
-    /// Takes the `SignedInfo` that ends at `end`.
+    /// Takes the list that ends at `end`.
     fn read(&mut self, parts: &mut Parts<'_>, end: usize) -> Result<(), Halt> {
         self.catch_up(parts);
         let floor = parts.raise_floor().min(end);
         let recent = floor.max(self.last_end)..end;
-        let start = start_of_signed_info(parts.window(), recent.clone());
+        let start = start_of_list(parts.window(), recent.clone());
         // Of one that is no longer held whole, it is not known what it leaves unsigned.
         let references = start.map_or(vec![Reference::Document], |start| references(parts.window(), start..end));
         if references.is_empty() {
             return Ok(());
         }
         parts.output.account_mut().signed_mut().add(start.unwrap_or(floor)..end);
+        mark_context(parts, floor);
         let mut targets = Targets::default();
         for reference in &references {
             if let Reference::Element { id, .. } = reference {
@@ -144,8 +163,9 @@ impl Signatures {
                 Reference::Element { .. } => {}
             }
         }
-        let has_earlier_edit = parts.output.has_changed_content_before(floor, parts.window());
-        self.has_earlier_edit |= has_earlier_edit && targets.awaits_any();
+        let earlier = parts.output.changes_before(floor, parts.window());
+        self.has_earlier_edit = self.has_earlier_edit
+            || (targets.awaits_any() && parts.output.changes_before(recent.start, parts.window()).content);
         self.targets.absorb(targets);
         if self.targets.is_full() {
             (self.targets, covers_all) = (Targets::default(), true);
@@ -156,16 +176,16 @@ impl Signatures {
         if covers_all {
             signed.add(floor..usize::MAX);
         }
-        if covers_all && has_earlier_edit { report_late(parts, end) } else { Ok(()) }
+        if (covers_all && earlier.content) || earlier.context { report_late(parts, end) } else { Ok(()) }
     }
 }
 
 /// Whether the clean path must leave elements of this name to the steps.
 pub(crate) fn needs_steps(name: &str) -> bool {
-    local(name.as_bytes()) == SIGNED_INFO.as_bytes()
+    LISTS.iter().any(|list| local(name.as_bytes()) == list.as_bytes())
 }
 
-/// Keeps the clean path from closing the `SignedInfo` that is open.
+/// Keeps the clean path from closing the list that is open.
 fn hold_end_tag(parts: &mut Parts<'_>) {
     let (symbols, stack) = (parts.source.symbols(), parts.document.stack_mut());
     if let Some(depth) = stack.frames.iter().rposition(|frame| needs_steps(symbols.text(frame.name))) {
@@ -174,20 +194,20 @@ fn hold_end_tag(parts: &mut Parts<'_>) {
 }
 
 /// `within` ends with the end tag.
-fn start_of_signed_info(window: &Window, within: Range<usize>) -> Option<usize> {
+fn start_of_list(window: &Window, within: Range<usize>) -> Option<usize> {
     let bytes = window.get(within.clone());
     let mut starts = memchr::memrchr_iter(b'<', bytes);
     let mut end = bytes.len();
     starts.find_map(|at| {
         let tag = Tags::new(&bytes[at..std::mem::replace(&mut end, at)], within.start + at).next()?;
-        (tag.form == Form::Start && tag.is(SIGNED_INFO)).then_some(tag.span.start)
+        (tag.form == Form::Start && is_list(&tag)).then_some(tag.span.start)
     })
 }
 
-fn references(window: &Window, signed_info: Range<usize>) -> Vec<Reference> {
+fn references(window: &Window, list: Range<usize>) -> Vec<Reference> {
     let attribute = |tag: &Tag<'_>, wanted: &[u8]| tag.attributes().find(|it| it.0 == wanted).map(|it| it.1.to_vec());
     let mut references: Vec<Option<Reference>> = Vec::new();
-    for tag in Tags::new(window.get(signed_info.clone()), signed_info.start).filter(|tag| tag.form != Form::End) {
+    for tag in Tags::new(window.get(list.clone()), list.start).filter(|tag| tag.form != Form::End) {
         if tag.is("Reference") {
             references.push(attribute(&tag, b"URI").and_then(|uri| reference(&uri)));
         } else if let Some(Some(Reference::Element { is_enveloped, .. })) = references.last_mut() {
@@ -210,6 +230,16 @@ fn reference(uri: &[u8]) -> Option<Reference> {
     Some(id.map_or(Reference::Document, |id| Reference::Element { id: id.to_vec(), is_enveloped: false }))
 }
 
+/// Notes the start tags of the open elements, as far as they are held.
+fn mark_context(parts: &mut Parts<'_>, floor: usize) {
+    let (window, pos) = (parts.source.window(), parts.document.pos());
+    let starts = parts.document.stack().frames.iter().map(|frame| frame.start.offset);
+    for start in starts.filter(|start| (floor..pos).contains(start)) {
+        let tag = Tags::new(window.get(start..pos), start).next();
+        tag.into_iter().for_each(|tag| parts.output.account_mut().signed_mut().add_context(tag.span));
+    }
+}
+
 /// Follows the targets that have begun. Those around the position are looked for from the floor on, and those that
 /// have ended only from `recent` on, so that a run of signed records is not read again for each of them.
 fn look_back(parts: &mut Parts<'_>, targets: &mut Targets, floor: usize, recent: usize) {
@@ -230,17 +260,15 @@ fn look_back(parts: &mut Parts<'_>, targets: &mut Targets, floor: usize, recent:
     }
 }
 
-/// A signature covers edits that can no longer be graded. That is a refusal where no loss is allowed, and else a note.
+/// A signature covers edits that can no longer be graded. That is a refusal unless a loss is allowed, and else a note.
 fn report_late(parts: &mut Parts<'_>, offset: usize) -> Result<(), Halt> {
     let options = parts.options();
-    let (restriction, kind) = if options.strict && !options.is_check() {
-        (Restriction::Strict, ErrorKind::Unrepairable)
-    } else if options.loss_limit() <= 0.0 {
-        (Restriction::NoLoss, ErrorKind::OverBudget)
-    } else {
-        parts.output.account_mut().note(&Note::SignatureBroken);
-        return Ok(());
-    };
-    let error = Error::new(kind, format!("{restriction}: {}", Note::SignatureBroken));
-    Err(Halt::Failed(error, offset.max(parts.raise_floor())))
+    let lacking = Allow::LOSS.beyond(options.allowed()).map(Restriction::NotAllowed);
+    match options.forbids(Grade::Loss).or(lacking).filter(|_| !options.is_check()) {
+        Some(restriction) => Err(Halt::refuse(offset.max(parts.raise_floor()), Refusal::SignedTooLate(restriction))),
+        None => {
+            parts.output.account_mut().note(&Note::SignatureBroken);
+            Ok(())
+        }
+    }
 }

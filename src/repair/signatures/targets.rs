@@ -1,5 +1,7 @@
 //! The elements that signatures name by their IDs, followed from tag to tag until they end.
 
+use std::ops::Range;
+
 use rustc_hash::FxHashSet;
 
 use super::tags::{Form, Tag};
@@ -21,6 +23,8 @@ pub(super) struct Targets {
     awaited: FxHashSet<Vec<u8>>,
     awaited_bytes: usize,
     open: Option<Open>,
+    /// The start tags that the walk has passed and whose elements are open, outside a signed one.
+    around: Vec<Range<usize>>,
 }
 
 impl Targets {
@@ -48,6 +52,13 @@ impl Targets {
         self.awaited_bytes -= met.iter().map(|id| id.len()).sum::<usize>();
         if self.open.is_none() && !met.is_empty() {
             self.open = Some(Open { start: tag.span.start, name: tag.name.to_vec(), depth: 0 });
+            self.around.iter().for_each(|tag| signed.add_context(tag.clone()));
+        }
+        match tag.form {
+            _ if self.open.is_some() => {}
+            Form::Start => self.around.push(tag.span.clone()),
+            Form::End => drop(self.around.pop()),
+            Form::Empty => {}
         }
         let Some(open) = self.open.as_mut().filter(|open| open.name == tag.name) else { return };
         open.depth = match tag.form {

@@ -1,3 +1,4 @@
+use crate::edit::allow::Allow;
 use crate::edit::{Edit, Grade, Sink};
 use crate::error::Error;
 use crate::policy::options::{Options, Release};
@@ -19,6 +20,10 @@ impl Sink for Outcome {
         assert_eq!(edit.fault.contains("signature"), edit.grade == Loss, "{edit:?}");
         self.grades.push(edit.grade);
     }
+}
+
+fn lossy() -> Options {
+    Options { allow: Allow::LOSS, ..Options::default() }
 }
 
 fn signature(uri: &str) -> String {
@@ -51,16 +56,15 @@ fn an_edit_is_a_loss_only_where_a_reference_reaches() {
         (format!("<r>& {elsewhere}</r>"), &[Sure]),
         (format!("<r>& <![CDATA[{all}]]><!--{all}--></r>"), &[Sure]),
     ] {
-        assert_eq!(run(&input, &Options::default()).unwrap().grades, expected, "{input}");
-        let refusals =
-            [Options { strict: true, ..Options::default() }, Options { max_loss: Some(0.0), ..Options::default() }];
+        assert_eq!(run(&input, &lossy()).unwrap().grades, expected, "{input}");
+        let refusals = [Options { strict: true, ..lossy() }, Options { max_loss: Some(0.0), ..lossy() }];
         refusals.iter().for_each(|options| assert_eq!(run(&input, options).is_err(), expected.contains(&Loss)));
     }
 }
 
 #[test]
 fn a_signature_reaches_beyond_the_window() {
-    let (far, options) = ("<e>text</e>".repeat(100), Options { window: 200, ..Options::default() });
+    let (far, options) = ("<e>text</e>".repeat(100), Options { window: 200, ..lossy() });
     let [all, a] = ["", "#a"].map(signature);
     let ahead = run(&format!("<r><e Id='a'>{a}{far}& </e>{far}& </r>"), &options);
     assert_eq!(ahead, Ok(Outcome { grades: vec![Loss, Sure], has_note: false }));
@@ -76,9 +80,32 @@ fn a_signed_record_that_would_be_edited_goes_into_quarantine() {
     let record = |id: &str, text: &str| format!("<e Id='{id}'>{text}{}</e>", signature(&format!("#{id}")));
     let input = format!("<r>{}{}<e>& </e></r>", record("a", ""), record("b", "& "));
     let record = Some("e".to_owned());
-    let options = Options { strict: true, quarantine: true, record, release: Release::Record, ..Options::default() };
+    let options = Options { strict: true, quarantine: true, record, release: Release::Record, ..lossy() };
     let (mut repairer, mut output) = (Repairer::new(&Schema::any(), &options).unwrap(), Vec::new());
     repairer.push(input.as_bytes(), &mut output).and_then(|()| repairer.finish(&mut output)).unwrap();
     let output = String::from_utf8(output).unwrap();
     assert!(output.contains("Id='a'") && !output.contains("Id='b'") && output.contains("&amp;"), "{output}");
+}
+
+#[test]
+fn what_a_signed_element_inherits_or_a_manifest_names_is_signed_too() {
+    let (a, m) = (signature("#a"), signature("#m"));
+    let manifest = "<s:Manifest xmlns:s='s' Id='m'><s:Reference URI='#a'/></s:Manifest>";
+    for (input, expected) in [
+        (format!("<p:r><e Id='a'/>{a}</p:r>"), &[Loss][..]),
+        (format!("<r>{a}<p:w><e Id='a'/></p:w><p:w/></r>"), &[Loss, Sure]),
+        (format!("<r><p:w/><p:w><e Id='a'/></p:w>{a}</r>"), &[Sure, Loss]),
+        (format!("<r><e Id='a'>& </e>& {m}{manifest}</r>"), &[Loss, Sure]),
+        (format!("<r>{m}{manifest}<e Id='a'>& </e>& </r>"), &[Loss, Sure]),
+        (format!("<r><e Id='a'>& </e><e Id='m'/>{m}{a}</r>"), &[Loss]),
+        (format!("<r><e Id='a'>& </e>{manifest}</r>"), &[Sure]),
+    ] {
+        assert_eq!(run(&input, &lossy()).unwrap().grades, expected, "{input}");
+        let refusal = run(&input, &Options::default()).err();
+        assert_eq!(
+            refusal.is_some_and(|it| it.message().contains("--allow loss")),
+            expected.contains(&Loss),
+            "{input}"
+        );
+    }
 }

@@ -16,6 +16,7 @@ use std::sync::Arc;
 use self::epilog::Reopening;
 use self::prolog::Prolog;
 use crate::policy::limits::Limit;
+use crate::repair::buffer::output::REMOVAL_PIECE;
 use crate::repair::buffer::pending::{gap, misplaced};
 use crate::repair::document::parts::Parts;
 use crate::repair::document::source::{Halt, ScanContext};
@@ -63,6 +64,9 @@ pub(crate) fn take(
         let held = parts.pos() - parts.document.epilog_start().unwrap_or(0);
         parts.hold(Limit::Tag, held, "the size in bytes of what stands outside the root element")?;
     }
+    if parts.output.waiting() > 0 {
+        set_aside(parts, token.as_ref().map(|token| token.kind))?;
+    }
     if skipping {
         token::skip(parts, token, follower.as_deref());
         return Ok(Step::Advanced);
@@ -102,4 +106,24 @@ pub(crate) fn take(
         Kind::End => Ok(token::end_tag(parts, &token, follower)),
         _ => text::content(parts, &token, follower),
     }
+}
+
+/// Writes the comments that are waiting, if they may stand before a token of this kind and split no value there.
+fn set_aside(parts: &mut Parts<'_>, next: Option<Kind>) -> Result<(), Halt> {
+    let (traits, waiting) = (parts.traits(), parts.output.waiting());
+    parts.hold(Limit::Tag, waiting, "the size in bytes of what is dropped where no comment may stand")?;
+    let is_apart = match parts.stack().role() {
+        Role::Skipped(_) => waiting >= REMOVAL_PIECE,
+        _ => {
+            !(traits.free_text || traits.has_values)
+                || matches!(next, None | Some(Kind::Start | Kind::Empty | Kind::End))
+        }
+    };
+    let is_in_section = parts.document.in_cdata() && !matches!(parts.stack().role(), Role::Skipped(_));
+    if is_apart && !is_in_section && (parts.is_outside_root() || text::takes_remarks(parts)) {
+        parts.raise_floor();
+        let path = parts.path();
+        parts.output.set_aside(parts.pos(), &path);
+    }
+    Ok(())
 }

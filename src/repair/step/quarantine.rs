@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::edit::EditKind;
 use crate::edit::fault::Fault;
-use crate::edit::mend::Mend;
+use crate::edit::mend::{Mend, Restriction};
 use crate::policy::limits::Limit;
 use crate::repair::buffer::pending::{PendingEdit, Surroundings, gap};
 use crate::repair::document::parts::Parts;
@@ -52,11 +52,16 @@ fn objection(parts: &mut Parts<'_>, span: Range<usize>) -> Option<Fault> {
     let mut edits: Vec<PendingEdit> = groups.flat_map(|group| group.into_owned().edits).collect();
     edits.sort_by_key(|edit| edit.at.start);
     let cause = |edit: &PendingEdit| Box::new(edit.fault.clone());
-    if let Some(edit) = edits
-        .iter()
-        .find(|edit| edit.restriction(options).is_some() || (edit.kind == EditKind::Drop && edit.path == path))
-    {
-        return Some(Fault::BeyondRepair(cause(edit)));
+    let refused = |edit: &PendingEdit| match edit.restriction(options) {
+        _ if edit.kind == EditKind::Drop && edit.path == path && edit.fault != Fault::Dropped => {
+            Some(Fault::BeyondRepair(cause(edit)))
+        }
+        Some(Restriction::NotAllowed(_)) if edit.kind == EditKind::Truncation => None,
+        Some(restriction) => Some(Fault::Refused(edit.refusal(restriction, options).into())),
+        None => None,
+    };
+    if let reason @ Some(_) = edits.iter().find_map(refused) {
+        return reason;
     }
     let counted: Vec<&PendingEdit> = edits.iter().filter(|edit| edit.counts()).collect();
     if let Some(most) = options.max_edits

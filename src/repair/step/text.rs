@@ -34,7 +34,8 @@ pub(super) fn pass_space(parts: &mut Parts<'_>, token: &Token) {
 /// Removes the white space or the remark up to `end`.
 fn remove_filler(parts: &mut Parts<'_>, end: usize) {
     let pos = parts.pos();
-    parts.remove(parts.edit(EditKind::Syntax, pos..pos, Fault::Filler(None), Mend::Remove), pos..end);
+    let edit = parts.edit(EditKind::Syntax, pos..pos, Fault::Filler(None), Mend::Remove);
+    parts.remove(edit.keeping(parts.window(), pos..end), pos..end);
     parts.document.advance(end, 0);
 }
 
@@ -63,7 +64,11 @@ pub(super) fn content(parts: &mut Parts<'_>, token: &Token, follower: Option<&Fo
     } else if let Some(remains) = remains_of_markup(parts, token)? {
         let (data, mend) = (remains.len(), Mend::RemoveText(Snippet::of(parts.window().get(remains.clone()))));
         let edit = parts.edit(EditKind::Junk, remains.clone(), Fault::RemainsOfMarkup, mend);
-        parts.output.replace(edit.dropping(data).losing(), remains.clone(), "");
+        parts.output.replace(
+            edit.dropping(data).losing().keeping(parts.window(), remains.clone()),
+            remains.clone(),
+            "",
+        );
         parts.document.advance(remains.end, data);
     } else if let Some(after) = parts.lookup.text(parts.state()) {
         parts.document.stack_mut().state = after;

@@ -4,11 +4,13 @@ use std::collections::HashSet;
 
 use super::elements::{self, Ending};
 use super::{Step, epilog, namespaces};
+use crate::edit::EditKind;
 use crate::edit::fault::{Fault, Objection};
 use crate::edit::mend::Mend;
 use crate::edit::refusal::Refusal;
 use crate::policy::limits::Limit;
 use crate::policy::rules::evidence::marks_null;
+use crate::repair::buffer::judge::Ground;
 use crate::repair::buffer::pending::{EditGroup, NoEndTag, PendingEdit, gap, misplaced};
 use crate::repair::document::parts::Parts;
 use crate::repair::document::source::Halt;
@@ -226,15 +228,14 @@ pub(super) fn skip(parts: &mut Parts<'_>, token: Option<Token>, follower: Option
         return elements::close(parts, Ending::Without(NoEndTag::Omitted), follower);
     }
     let data = parts.source.data(&token);
+    // The drop has been judged at its start.
     let edit = parts.edit(kind, token.span.clone(), Fault::DroppedElementGoesOn, Mend::DropMore);
+    let edit = edit.continuing().dropping(data).on(Some(Ground::NoPlace));
+    let edit = if kind == EditKind::Junk { edit } else { edit.keeping(parts.window(), token.span.clone()) };
     let context = TagContext::new(parts.setup, parts.source, parts.document.ids(), parts.pos());
     match matches!(token.kind, Kind::Start | Kind::Empty).then(|| context.keeps_tag(&token)).flatten() {
-        forbidden_by @ Some(_) => parts.output.replace(
-            PendingEdit { forbidden_by, ..edit.continuing().dropping(data) },
-            token.span.clone(),
-            "",
-        ),
-        None => parts.remove(edit.continuing().dropping(data), token.span.clone()),
+        forbidden_by @ Some(_) => parts.output.replace(PendingEdit { forbidden_by, ..edit }, token.span.clone(), ""),
+        None => parts.remove(edit, token.span.clone()),
     }
     parts.document.advance(token.span.end, data);
     parts.document.follow_cdata(&token);

@@ -17,7 +17,7 @@ use crate::xml::namespaces::{self, Scope};
 impl<'a> TagContext<'a> {
     /// Fails if an attribute is dropped that the options keep, or in whose place something else would then speak.
     pub(super) fn check_losses(&self, tag: &Tag<'a, '_>, attributes: &[AttributePlan<'a>]) -> Result<(), Obstacle> {
-        let is_careful = self.options.costs == Costs::Careful && !self.options.is_check();
+        let is_careful = self.options.costs == Costs::Careful;
         for attribute in attributes.iter().filter(|attribute| namespaces::declared_prefix(&attribute.name).is_none()) {
             let Verdict::Dropped(objection) = &attribute.verdict else { continue };
             if attributes
@@ -227,8 +227,7 @@ impl<'a> TagContext<'a> {
             .filter(|(evidence, _)| self.admits(EditKind::Respell, *evidence));
         let may_overwrite = evidence::states_format(&attribute.name)
             || attribute.value.trim().is_empty()
-            || self.options.costs != Costs::Careful
-            || self.options.is_check();
+            || self.options.costs != Costs::Careful;
         // Of an enumeration of one, such as `(yes)`, the only value is no reading of another unless it is fixed.
         let fixed = || ty.only_value().filter(|_| usage.default.is_some() && may_overwrite).map(str::to_owned);
         let may_replace = |_: &String| {
@@ -326,13 +325,19 @@ impl<'a> TagContext<'a> {
                 self.filling(tag, usage, name, old).and_then(|value| Some((value, self.spell(usage, meant)?)))
             else {
                 let fault: Fault = Fault::attribute(tag.name, name, old.unwrap_or_default(), &objection);
-                return Err(match objection {
-                    Objection::Dangling | Objection::NoSuchEntity => Obstacle { missing: true, ..Obstacle::new(fault) },
+                let (ty, id) = (self.grammar.value(usage.value), usage.name.single());
+                let is_given =
+                    id.is_none_or(|id| self.options.default_attribute(&self.grammar.attribute_names, id).is_some());
+                let hint = match objection {
+                    Objection::Dangling | Objection::NoSuchEntity => None,
                     _ => {
-                        let convention = self.ambiguity(usage.value, old.unwrap_or_default());
-                        Obstacle::unreadable(fault, &format!("@{name}"), convention)
+                        self.ambiguity(usage.value, old.unwrap_or_default()).map(Hint::StateConvention).or_else(|| {
+                            let placeholder = !self.options.invents_values() && ty.placeholder().is_some();
+                            Hint::supply_value((!is_given).then(|| format!("@{name}").into()), placeholder)
+                        })
                     }
-                });
+                };
+                return Err(Obstacle::missing(fault, hint));
             };
             let grade = if old.is_some_and(|old| !old.is_empty()) { Grade::Loss } else { evidence.grade() };
             let kept = || self.options.keeps_attribute(name).filter(|_| grade == Grade::Loss);
@@ -350,6 +355,7 @@ impl<'a> TagContext<'a> {
                 value: value.into(),
                 renamed,
                 is_guess: evidence == Evidence::Weak,
+                is_requested: evidence == Evidence::Request || self.options.invents_values(),
                 verdict,
                 usage: Some(index),
                 by_plan: false,

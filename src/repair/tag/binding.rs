@@ -41,17 +41,26 @@ impl<'a> TagContext<'a> {
                 attribute.verdict = Verdict::Dropped(Objection::BadBinding);
                 continue;
             }
-            scope = scope.with(prefix, right);
-            if right != uri {
+            let mended = (!namespaces::is_uri(right)).then(|| self.as_uri(right, ty, attribute.usage, &scope));
+            let inner = scope.with(prefix, right);
+            if let Some(mended) = mended {
+                let fault = || Fault::attribute(element, &attribute.name, right, &Objection::NoUri);
+                let mended = mended.ok_or_else(|| Obstacle::new(fault()))?;
+                (attribute.value, attribute.verdict) = (mended.into(), Verdict::Respelled(Objection::NoUri));
+            } else if right != uri {
                 (attribute.value, attribute.verdict) =
                     (right.to_owned().into(), Verdict::Respelled(Objection::Namespace(right.into())));
             }
+            scope = inner;
         }
         let mut added: Vec<AttributePlan<'a>> = Vec::new();
         if !is_literal && scope.fingerprint() != meant.fingerprint() {
             let default = (String::new(), meant.uri("").unwrap_or_default().to_owned());
             for (prefix, uri) in [default].into_iter().chain(meant.visible()) {
                 if scope.uri(&prefix) != Some(&uri) {
+                    if !namespaces::is_uri(&uri) {
+                        return Err(Obstacle::new(Fault::attribute(element, "xmlns", &uri, &Objection::NoUri)));
+                    }
                     scope = scope.with(&prefix, &uri);
                     added.push(declaration(&prefix, &uri));
                 }
@@ -82,6 +91,17 @@ impl<'a> TagContext<'a> {
         Ok(scope)
     }
 
+    /// The URI to write for a namespace name that is none. The element has been matched under the name as it stands, so
+    /// neither may mean anything to the schema or the scope.
+    fn as_uri(&self, name: &str, ty: &ElementType, usage: Option<usize>, scope: &Scope) -> Option<String> {
+        self.trace.spoil();
+        let uri = namespaces::escaped(name).filter(|uri| namespaces::may_bind("any", uri) && !scope.binds(uri))?;
+        let is_known =
+            |uri: &str| self.grammar.element_names.has_names_in(uri) || self.grammar.attribute_names.has_names_in(uri);
+        let suits = usage.is_none_or(|usage| self.grammar.value(ty.attributes[usage].value).accepts(&uri));
+        (suits && !is_known(name) && !is_known(&uri)).then_some(uri)
+    }
+
     /// Declares the prefix of a name if it has no binding. A DTD has to allow that attribute.
     fn declare(&self, name: &str, ty: &ElementType, scope: &mut Scope, added: &mut Vec<AttributePlan<'a>>) -> bool {
         let prefix = namespaces::split(name).0;
@@ -92,7 +112,9 @@ impl<'a> TagContext<'a> {
             return false;
         };
         let uri = usage.default.as_deref().map_or_else(|| namespaces::customary(prefix, None), str::to_owned);
-        let usable = namespaces::may_bind(prefix, &uri) && self.grammar.value(usage.value).accepts(&uri);
+        let usable = namespaces::may_bind(prefix, &uri)
+            && namespaces::is_uri(&uri)
+            && self.grammar.value(usage.value).accepts(&uri);
         if usable {
             *scope = scope.with(prefix, &uri);
             added.push(declaration(prefix, &uri));

@@ -7,7 +7,7 @@ use super::retag::spell_all;
 use super::{Content, Obstacle, TagAdjustment, TagContext, TagPlan, TagRequest};
 use crate::edit::EditKind;
 use crate::edit::fault::{Fault, Snippet};
-use crate::edit::mend::{Hint, Mend, Rival};
+use crate::edit::mend::{Hint, Mend};
 use crate::policy::options::Costs;
 use crate::policy::rules::evidence::Evidence;
 use crate::repair::buffer::pending::{EditGroup, PendingEdit};
@@ -112,10 +112,11 @@ impl Proposal {
             Some(text) => Mend::InsertWithText { name: name.into(), text: Snippet::of(text) },
             None => Mend::InsertEmpty(name.into()),
         };
-        let rival = (lookup.fill_evidence(placement.ty) == Evidence::Weak).then_some(Rival::OtherValue);
+        let is_weak = lookup.fill_evidence(placement.ty) == Evidence::Weak;
         let edit = within.unwrap_or_else(|| {
-            self.group
-                .add(PendingEdit::new(EditKind::Fill, at..at, path, fault.clone(), mend).hinting(hint).guessing(rival))
+            let edit = PendingEdit::new(EditKind::Fill, at..at, path, fault.clone(), mend).hinting(hint);
+            let is_requested = context.options.invents_values() || context.options.costs != Costs::Careful;
+            self.group.add(edit.supplying(is_weak, is_requested))
         });
         let plan = self.plan(context, None, placement)?;
         let name = &plan.name;

@@ -56,6 +56,8 @@ pub(crate) struct AttributePlan<'a> {
     pub(crate) renamed: Option<Evidence>,
     /// Its new value is a guess.
     pub(crate) is_guess: bool,
+    /// A setting has asked for its new value.
+    pub(crate) is_requested: bool,
     pub(crate) verdict: Verdict,
     /// The index of the use that governs it.
     pub(crate) usage: Option<usize>,
@@ -109,18 +111,12 @@ impl Obstacle {
         Self { fault, hint: None, missing: false, is_other_branch: false }
     }
 
-    pub(crate) fn missing(fault: Fault, key: &str) -> Self {
-        Self { fault, hint: Some(Hint::SupplyValue(key.to_owned())), missing: true, is_other_branch: false }
+    pub(crate) fn missing(fault: Fault, hint: Option<Hint>) -> Self {
+        Self { fault, hint, missing: true, is_other_branch: false }
     }
 
     fn forbidden(fault: Fault, restriction: Restriction) -> Self {
         Self { hint: Some(Hint::Forbidden(restriction)), ..Self::new(fault) }
-    }
-
-    /// The same for a value that is there, where stating a convention may be all that it takes.
-    pub(crate) fn unreadable(fault: Fault, key: &str, convention: Option<&'static str>) -> Self {
-        let obstacle = Self::missing(fault, key);
-        Self { hint: convention.map(Hint::StateConvention).or(obstacle.hint), ..obstacle }
     }
 }
 
@@ -238,7 +234,8 @@ impl<'a> AttributePlan<'a> {
     }
 
     fn added(name: Cow<'a, str>, value: String, verdict: Verdict, usage: Option<usize>) -> Self {
-        Self { source: None, name, value: value.into(), renamed: None, is_guess: false, verdict, usage, by_plan: false }
+        let (renamed, is_guess, is_requested, by_plan) = Default::default();
+        Self { source: None, name, value: value.into(), renamed, is_guess, is_requested, verdict, usage, by_plan }
     }
 }
 
@@ -280,6 +277,7 @@ impl<'a> TagContext<'a> {
             value,
             renamed: None,
             is_guess: false,
+            is_requested: false,
             verdict: Verdict::Kept,
             usage: None,
             by_plan: false,

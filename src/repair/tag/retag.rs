@@ -9,6 +9,7 @@ use crate::edit::mend::{Hint, Mend, Rival};
 use crate::policy::options::Costs;
 use crate::policy::rules::evidence::Evidence;
 use crate::policy::rules::names::is_alike;
+use crate::repair::buffer::judge::Ground;
 use crate::repair::buffer::pending::{EditGroup, PendingEdit};
 use crate::xml::scan::{Attribute, Fix, Kind, Token, escape};
 
@@ -40,9 +41,16 @@ fn addition(element: &str, path: &str, token: &Token, attribute: &AttributePlan<
     };
     Some(match &attribute.verdict {
         Verdict::Filled(objection @ Objection::Unbound) => edit(EditKind::Namespace, objection),
-        Verdict::Filled(objection) => edit(EditKind::Fill, objection)
-            .hinting((*objection == Objection::Absent).then(|| Hint::DefaultAttribute(name.clone())))
-            .guessing(attribute.is_guess.then_some(Rival::OtherValue)),
+        Verdict::Filled(objection) => {
+            let hint =
+                (*objection == Objection::Absent && attribute.is_guess).then(|| Hint::DefaultAttribute(name.clone()));
+            let edit = edit(EditKind::Fill, objection).hinting(hint);
+            match attribute.is_guess && !attribute.is_requested && !attribute.value.is_empty() {
+                // The value stands on the parent or on a child.
+                true => edit.guessing(Some(Rival::OtherValue)),
+                false => edit.supplying(attribute.is_guess, attribute.is_requested),
+            }
+        }
         // The edit is counted where the child is removed.
         Verdict::Arrives => edit(EditKind::Convert, &Objection::Absent).continuing(),
         Verdict::Retyped => {
@@ -56,6 +64,7 @@ impl TagContext<'_> {
     /// Adds the patches for a start tag, those of the scanner included. `path` ends with the element.
     pub(crate) fn retag(&self, group: &mut EditGroup, path: &str, token: &Token, plan: &TagPlan<'_>, retag: Retag<'_>) {
         let fixes = self.scanner.fixes_of(token);
+        group.set_aside(token.span.start, self.options);
         if fixes.is_empty() && retag.rename.is_none() && retag.open.is_none() && plan.is_clean() {
             return;
         }
@@ -95,6 +104,10 @@ impl TagContext<'_> {
         if let Some((edit, tail)) = slash {
             group.patch(edit, tail, ">");
         }
+        // The comments come before all else, even before a `<` that is inserted at the same place.
+        let own = group.patches.len() - first_patch;
+        group.set_aside(token.span.start, self.options);
+        group.patches[first_patch..].rotate_left(own);
         group.patches[first_patch..].sort_by_key(|patch| (patch.range.start, patch.range.end));
     }
 
@@ -152,6 +165,7 @@ impl TagContext<'_> {
             Mend::ReplaceValue { old, new }
         };
         let rival = |rival: Rival| attribute.is_guess.then_some(rival);
+        let set_aside = |edit: PendingEdit| edit.keeping(self.window, source.name.start..source.span.end);
         let value_edit = match &attribute.verdict {
             Verdict::Kept | Verdict::Arrives => None,
             Verdict::Retyped => {
@@ -166,15 +180,26 @@ impl TagContext<'_> {
             Verdict::Respelled(objection @ Objection::Namespace(_)) => {
                 Some(edit(EditKind::Namespace, objection, rewritten()))
             }
+            Verdict::Respelled(objection @ Objection::NoUri) => {
+                Some(edit(EditKind::Namespace, objection, rewritten()).guessing(Some(Rival::OtherValue)))
+            }
             Verdict::Respelled(objection) => {
                 Some(edit(EditKind::Respell, objection, rewritten()).guessing(rival(Rival::OtherValue)))
             }
             Verdict::Filled(objection @ Objection::Dangling) if old.len() > attribute.value.len() => {
-                Some(edit(EditKind::Drop, objection, rewritten()).dropping(old.len() - attribute.value.len()))
+                let edit = edit(EditKind::Drop, objection, rewritten()).dropping(old.len() - attribute.value.len());
+                Some(set_aside(edit.on(Some(Ground::NoPlace))))
             }
-            Verdict::Filled(objection) => Some(
-                edit(EditKind::Fill, objection, rewritten()).dropping(old.len()).guessing(rival(Rival::OtherValue)),
-            ),
+            Verdict::Filled(objection) => {
+                let edit = edit(EditKind::Fill, objection, rewritten()).dropping(old.len());
+                let is_requested = attribute.is_requested || attribute.by_plan;
+                Some(match old.trim().is_empty() {
+                    true => edit.dropping(0).supplying(attribute.is_guess, is_requested),
+                    false => {
+                        set_aside(edit.guessing(rival(Rival::OtherValue)).on(is_requested.then_some(Ground::Request)))
+                    }
+                })
+            }
             Verdict::Dropped(objection) => {
                 let is_twin = |other: &Attribute| -> bool {
                     other.span.start < source.span.start
@@ -184,7 +209,8 @@ impl TagContext<'_> {
                 let declares = crate::xml::namespaces::declared_prefix(&name).is_some();
                 let twin =
                     *objection == Objection::Repeated && self.scanner.attributes_of(token).iter().take(64).any(is_twin);
-                let hint = (*objection == Objection::Undeclared && !declares)
+                let is_mapped = self.options.map.new_attribute_name(&name).is_some();
+                let hint = (*objection == Objection::Undeclared && !declares && !is_mapped)
                     .then(|| Hint::RenameAttribute(name.as_ref().into()));
                 let kind = if declares { EditKind::Namespace } else { EditKind::Drop };
                 let edit = edit(
@@ -192,12 +218,10 @@ impl TagContext<'_> {
                     objection,
                     Mend::DropAttribute { name: name.as_ref().into(), value: Snippet::of(&*old) },
                 );
-                group.edit(
-                    (if twin || declares { PendingEdit { is_loss: false, ..edit } } else { edit.dropping(old.len()) })
-                        .hinting(hint),
-                    source.span.clone(),
-                    "",
-                );
+                let edit =
+                    if twin || declares { PendingEdit { is_loss: false, ..edit } } else { edit.dropping(old.len()) };
+                let edit = if twin { edit } else { set_aside(edit) };
+                group.edit(edit.hinting(hint).on(Some(Ground::NoPlace)), source.span.clone(), "");
                 return;
             }
         };

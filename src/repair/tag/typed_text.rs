@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::{Obstacle, TagContext};
 use crate::automata::StateId;
 use crate::edit::fault::{Fault, Snippet};
+use crate::edit::mend::Hint;
 use crate::edit::{EditKind, Grade};
 use crate::policy::rules::evidence::Evidence;
 use crate::repair::lookup::SchemaLookup;
@@ -74,6 +75,7 @@ impl TagContext<'_> {
             .iter()
             .filter(|_| readings.len() == 1)
             .filter_map(|new| Some((new.clone(), EditKind::Respell, self.respelling(types.first()?, text, new)?)));
+        let key = given.is_none().then(|| name.into());
         let filled = given
             .map(|new| (new, Evidence::Request))
             .into_iter()
@@ -95,6 +97,7 @@ impl TagContext<'_> {
             };
         }
         let convention = ids.iter().find_map(|&id| self.ambiguity(id, text));
-        Err(Obstacle::unreadable(fault, name, convention))
+        let placeholder = !self.options.invents_values() && types.iter().any(|ty| ty.placeholder().is_some());
+        Err(Obstacle::missing(fault, convention.map(Hint::StateConvention).or(Hint::supply_value(key, placeholder))))
     }
 }

@@ -14,6 +14,7 @@ use crate::edit::report::Report;
 use crate::edit::{Edit, Grade, Sink};
 use crate::error::{Error, usage};
 use crate::formats::log::LogWriter;
+use crate::policy::options::Options;
 use crate::repair::Repairer;
 use crate::serve::engine::{Engine, Task, Variant};
 use crate::serve::failure::{Failure, Reason};
@@ -31,7 +32,8 @@ pub(super) fn load(policy: &Policy) -> Result<Engine, Error> {
     if policy.quarantine.is_some() {
         return Err(usage("a worker has --dead-letter in the place of --quarantine"));
     }
-    Engine::load(policy)
+    let (schema, options) = policy.load()?;
+    Engine::new(schema, Options { offers_quarantine: false, ..options }, policy)
 }
 
 pub(super) struct Repairs {

@@ -18,7 +18,7 @@ pub(crate) struct Encoder {
 impl Encoder {
     pub(crate) fn new(charset: Charset) -> Self {
         let legacy = match charset.0 {
-            Family::Legacy(encoding) => Some(encoding.new_encoder()),
+            Family::Legacy(encoding) | Family::Narrowed(encoding, _) => Some(encoding.new_encoder()),
             _ => None,
         };
         Self { charset, legacy, pending: Vec::new(), read_only: None }
@@ -78,7 +78,7 @@ impl Encoder {
                     }
                 }
             }
-            Family::Legacy(encoding) => self.encode_legacy(encoding, text, last, out),
+            Family::Legacy(encoding) | Family::Narrowed(encoding, _) => self.encode_legacy(encoding, text, last, out),
         }
     }
 

@@ -1,8 +1,8 @@
 //! From a known encoding to UTF-8.
 
-use encoding_rs::DecoderResult;
+use encoding_rs::{DecoderResult, Encoding};
 
-use super::{Charset, Family, escape};
+use super::{Charset, Family, escape, escape_control};
 
 /// Input is converted in pieces of this size, so that the scratch buffer stays in cache.
 const PIECE: usize = 8192;
@@ -26,6 +26,8 @@ enum State {
         recent: Vec<u8>,
         scratch: Vec<u8>,
     },
+    /// With the transcoder for the Windows code page.
+    Narrowed(&'static Encoding, Box<Transcoder>),
     Dos(Vec<char>),
 }
 
@@ -39,6 +41,9 @@ impl Transcoder {
                 recent: Vec::new(),
                 scratch: vec![0; PIECE],
             },
+            Family::Narrowed(encoding, _) => {
+                State::Narrowed(encoding, Box::new(Self::new(Charset::from_encoding(encoding))))
+            }
             Family::Dos(page) => State::Dos(('\0'..='\x7f').chain(page.upper.chars()).collect()),
         })
     }
@@ -46,6 +51,18 @@ impl Transcoder {
     pub(crate) fn push(&mut self, mut input: &[u8], last: bool, out: &mut Vec<u8>) {
         match &mut self.0 {
             State::Utf8 => out.extend_from_slice(input),
+            State::Narrowed(encoding, wider) => {
+                let is_filled = |byte: u8| {
+                    (0x80..0xA0).contains(&byte)
+                        && !encoding.decode_without_bom_handling(&[byte]).0.starts_with(char::is_control)
+                };
+                while let Some(at) = input.iter().position(|&byte| is_filled(byte)) {
+                    wider.push(&input[..at], false, out);
+                    out.extend(escape_control(input[at]));
+                    input = &input[at + 1..];
+                }
+                wider.push(input, last, out);
+            }
             State::Dos(table) => input.iter().for_each(|&byte| push_char(table[usize::from(byte)], out)),
             State::Wide { width, big_endian, pending } => {
                 pending.extend_from_slice(input);

@@ -17,10 +17,10 @@ fn saved(text: &str, label: &str) -> Vec<u8> {
     bytes
 }
 
-/// The output and whether the label was overruled, which every way of cutting the input must agree on.
-fn read(bytes: &[u8], given: Option<&str>, trust: bool) -> (Vec<u8>, bool) {
+/// The output and whether the label was ruled out, which every way of cutting the input must agree on.
+fn read(bytes: &[u8], given: Option<&str>) -> (Vec<u8>, bool) {
     let run = |step: usize| {
-        let (mut decoder, mut out) = (Decoder::new(given.and_then(Charset::from_label), trust), Vec::new());
+        let (mut decoder, mut out) = (Decoder::new(given.and_then(Charset::from_label)), Vec::new());
         for chunk in bytes.chunks(step) {
             if step % 2 == 1 && (decoder.is_transparent() || decoder.passes_ascii() && chunk.is_ascii()) {
                 decoder.skip(chunk.len() as u64);
@@ -30,7 +30,7 @@ fn read(bytes: &[u8], given: Option<&str>, trust: bool) -> (Vec<u8>, bool) {
             }
         }
         decoder.push(&[], true, &mut out);
-        (out, decoder.transcoding(), decoder.overruled())
+        (out, decoder.transcoding(), decoder.take_mislabelled())
     };
     let whole = run(1 << 20);
     for step in [1, 2, 3, 5, 64, 1001] {
@@ -41,76 +41,68 @@ fn read(bytes: &[u8], given: Option<&str>, trust: bool) -> (Vec<u8>, bool) {
 
 #[test]
 fn follows_a_true_label() {
-    let samples = [("cp1251", RUSSIAN), ("cp932", JAPANESE), ("ISO-2022-JP", JAPANESE), ("ISO-8859-1", "café €")];
+    let samples = [
+        ("cp1251", RUSSIAN),
+        ("cp932", JAPANESE),
+        ("ISO-2022-JP", JAPANESE),
+        ("cp1252", "café €"),
+        ("ISO-8859-2", "SPÓŁKA"),
+    ];
     for (label, text) in samples {
-        for junk in ["", "\n\n", "Warning: slow query\n", text] {
-            let junk = if label == "ISO-2022-JP" { "" } else { junk };
+        for junk in ["", "\n\n", "Warning: slow query\n"] {
             let text = format!("{junk}{}", document(label, &text.repeat(200)));
-            assert_eq!(read(&saved(&text, label), None, false), (text.into_bytes(), false), "{label}");
+            assert_eq!(read(&saved(&text, label), None), (text.into_bytes(), false), "{label}");
         }
     }
 }
 
 #[test]
-fn sniffs_wide_encodings_with_or_without_a_mark() {
+fn knows_wide_encodings_with_or_without_a_mark() {
     for label in ["UTF-16LE", "UTF-16BE", "UTF-32LE", "UTF-32BE"] {
         for mark in ["", "\u{FEFF}"] {
             for (said, overruled) in [(&label[..6], false), ("", false), ("UTF-8", true)] {
                 let text = format!("{mark}{}", document(said, "é𝄞"));
-                assert_eq!(read(&saved(&text, label), None, false), (text.into_bytes(), overruled), "{label}");
+                assert_eq!(read(&saved(&text, label), None), (text.into_bytes(), overruled), "{label}");
             }
         }
     }
 }
 
 #[test]
-fn bytes_overrule_a_false_label() {
-    let samples = [
-        ("ISO-8859-1", "utf-8", "café"),
-        ("UTF-16", "utf-8", "café"),
-        ("UTF-16", "utf-8", "plain"),
-        ("US-ASCII", "utf-8", "café"),
-        ("klingon", "utf-8", "café"),
-        ("UTF-8", "cp1251", RUSSIAN),
-        ("", "cp932", JAPANESE),
-        ("", "gbk", "这是一个没有标明编码的中文文件"),
-    ];
-    for (said, actual, text) in samples {
+fn only_a_label_that_cannot_be_true_is_ruled_out() {
+    for (said, text) in [("UTF-16", "café"), ("UTF-16", "plain"), ("US-ASCII", "café"), ("klingon", "plain")] {
         let text = document(said, text);
-        assert_eq!(read(&saved(&text, actual), None, false), (text.into_bytes(), true), "{said} {actual}");
+        assert_eq!(read(text.as_bytes(), None), (text.into_bytes(), true), "{said}");
     }
 }
 
 #[test]
-fn western_strays_are_left_to_the_scanner() {
-    for text in ["café", "ÄÖÜäöüß", "“naïve” — señor Müller à Besançon, não é"] {
-        let bytes = saved(&document("UTF-8", text), "cp1252");
-        assert_eq!(read(&bytes, None, false), (bytes.clone(), false), "{text}");
+fn bytes_that_are_not_utf8_are_left_to_the_scanner() {
+    for (said, actual, text) in [("UTF-8", "cp1252", "café"), ("UTF-8", "cp1251", RUSSIAN), ("", "cp932", JAPANESE)] {
+        let bytes = saved(&document(said, text), actual);
+        assert_eq!(read(&bytes, None), (bytes.clone(), false), "{text}");
     }
 }
 
 #[test]
-fn a_trusted_label_stands_and_a_given_one_outranks_it() {
+fn a_label_stands_and_a_given_one_outranks_it() {
     let text = document("ISO-8859-1", "é");
-    assert_eq!(read(text.as_bytes(), None, true), (text.replace('é', "Ã©").into_bytes(), false));
+    assert_eq!(read(text.as_bytes(), None), (text.replace('é', "Ã©").into_bytes(), false));
     let text = document("ISO-8859-1", RUSSIAN);
-    assert_eq!(read(&saved(&text, "koi8-r"), Some("koi8-r"), false), (text.into_bytes(), false));
+    assert_eq!(read(&saved(&text, "koi8-r"), Some("koi8-r")), (text.into_bytes(), false));
 }
 
 #[test]
 fn a_quoted_declaration_is_no_label() {
     let text = "<a><![CDATA[<?xml version='1.0' encoding='UTF-16'?>]]>é</a>";
-    assert_eq!(read(text.as_bytes(), None, true), (text.into(), false));
+    assert_eq!(read(text.as_bytes(), None), (text.into(), false));
 }
 
 #[test]
-fn ascii_flows_and_settling_releases_the_rest() {
-    let (mut decoder, mut out) = (Decoder::new(None, false), Vec::new());
+fn nothing_waits_for_later_input() {
+    let (mut decoder, mut out) = (Decoder::new(None), Vec::new());
     decoder.push("<a>café".as_bytes(), false, &mut out);
-    assert_eq!(out, b"<a>caf");
-    decoder.settle(&mut out);
     assert_eq!(out, "<a>café".as_bytes());
-    assert!(decoder.is_transparent());
 }
 
 #[test]

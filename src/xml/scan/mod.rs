@@ -12,6 +12,7 @@ mod misc;
 mod name;
 mod nuls;
 mod opener;
+mod stray;
 mod tag;
 mod text;
 mod value;
@@ -66,6 +67,8 @@ pub(crate) enum Fault {
     IllegalCharacter,
     NulRun,
     StrayByte,
+    /// A control of ISO 8859, in whose place Windows has a character.
+    WindowsByte,
     Undecodable,
     Name,
     AttributeSyntax,
@@ -90,6 +93,8 @@ pub(crate) enum Doubt {
     SectionEnd,
     /// The byte may be the first of a character that was cut.
     CutCharacter,
+    /// The byte may be of another code page than windows-1252.
+    CodePage,
     /// The tag may be right as it stands, and another one lost.
     LostTag,
     /// The text may be what is left of markup.

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::ahead::Closer;
 use super::gap::ODD_SPACES;
+use super::stray::{doubt, windows_1252};
 use super::tag::REACH;
-use super::text::windows_1252;
 use super::{Doubt, Fault, Incomplete, Replacement, Scan};
 use crate::xml::chars::{self, first_char, is_space};
 
@@ -76,7 +76,12 @@ impl Scan<'_> {
         if !chars::is_qname(&name) {
             self.fix(range, name.replace(':', "_"), Fault::Name);
         } else if name.as_bytes() != raw {
-            self.fix(range, name, Fault::StrayByte);
+            let strays = raw.utf8_chunks().scan(0, |end, chunk| {
+                *end += chunk.valid().len() + chunk.invalid().len();
+                Some(*end - chunk.invalid().len()..*end)
+            });
+            let doubt = strays.flatten().find_map(|at| doubt(raw[at], &raw[at + 1..]));
+            self.fix(range, Replacement::from(name).doubting(doubt), Fault::StrayByte);
         }
     }
 

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::stray::windows_1252;
 use super::{Damage, Doubt, Fault, Found, Incomplete, Kind, Reading, Replacement, Scan, Text, Trust};
 use crate::xml::chars::{self, first_char, is_space};
 use crate::xml::html;
@@ -17,7 +18,7 @@ const COMMON_ENTITIES: [&str; 4] = ["amp", "quot", "apos", "nbsp"];
 
 /// What a character or a reference adds to the content.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Adds {
+pub(super) enum Adds {
     Nothing,
     Space,
     Solid,
@@ -156,34 +157,11 @@ impl Scan<'_> {
         let Some(high) = self.encoded_surrogate(at)? else {
             return self.stray(at, within);
         };
+        if let Some(len) = self.control(at)? {
+            return Ok((len, Adds::Solid));
+        }
         let low = if high < 0xDC00 { self.encoded_surrogate(at + 3)? } else { None };
         Ok((self.surrogates(at..at + 3, high, low.map(|low| (low, at + 6))), Adds::Solid))
-    }
-
-    /// Mends the bytes at `at`, which are not UTF-8. At the end of a value they may be a character that a limit on its
-    /// length has cut in half. They are, if there are several and windows-1252 makes no word's end of them.
-    fn stray(&mut self, at: usize, within: Within) -> Result<(usize, Adds), Incomplete> {
-        // In windows-1252: `…’”™š ž`, the no-break space and `®»`.
-        const ENDS_WORD: &[u8] = b"\x85\x92\x94\x99\x9A\x9E\xA0\xAE\xBB";
-        // These start the most common characters of UTF-8, and as letters end few words.
-        const COMMON_LEADS: &[u8] = b"\xC2\xC3\xD0\xD1\xE2\xF0";
-        let (lead, rest) = (self.bytes[at], &self.bytes[at..self.bytes.len().min(at + 4)]);
-        let len = rest.utf8_chunks().next().map_or(1, |chunk| chunk.invalid().len().max(1));
-        let ends: &[&str] = match within {
-            Within::Content => &["<", "..."],
-            Within::Value { .. } => &["\"", "'", "..."],
-            Within::Section => &["]]>"],
-        };
-        let is_common = COMMON_LEADS.contains(&lead);
-        let may_be_cut = (is_common || !rest[1..len].iter().all(|byte| ENDS_WORD.contains(byte)))
-            && self.one_of(at + len, ends)?.is_some();
-        if may_be_cut && len > 1 {
-            self.fix(at..at + len, Replacement { text: "".into(), trust: Trust::Loss }, Fault::Undecodable);
-            return Ok((len, Adds::Nothing));
-        }
-        let letter = Replacement::from(windows_1252(lead).to_string());
-        self.fix(at..at + 1, letter.doubting(may_be_cut.then_some(Doubt::CutCharacter)), Fault::StrayByte);
-        Ok((1, Adds::Solid))
     }
 
     /// A surrogate written as three bytes, as CESU-8 does and as the decoder marks bytes that it cannot read.
@@ -203,7 +181,9 @@ impl Scan<'_> {
             .and_then(|(low, end)| Some((char::from_u32(0x10000 + ((high - 0xD800) << 10) + (low - 0xDC00))?, end)));
         match pair {
             Some((c, end)) => self.fix(first.start..end, c.to_string(), Fault::SurrogatePair),
-            None => self.fix(first.clone(), "\u{FFFD}", Fault::Undecodable),
+            None => {
+                self.fix(first.clone(), Replacement { text: "\u{FFFD}".into(), trust: Trust::Loss }, Fault::Undecodable)
+            }
         }
         pair.map_or(first.end, |(_, end)| end) - first.start
     }
@@ -322,11 +302,6 @@ impl Scan<'_> {
         }
         Ok((end - at, Adds::Solid))
     }
-}
-
-/// The character that a byte stands for in windows-1252.
-pub(super) fn windows_1252(byte: u8) -> char {
-    encoding_rs::WINDOWS_1252.decode_without_bom_handling(&[byte]).0.chars().next().unwrap_or('\u{FFFD}')
 }
 
 /// `text` as source that is safe in content and between either kind of quotes, whatever stands next to it.

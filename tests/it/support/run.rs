@@ -1,9 +1,19 @@
 //! Runs the library and holds it to the standing promises.
 
-use xmlrepair::{Edit, Error, ErrorKind, LogWriter, Options, Repairer, Schema, Sink};
+use xmlrepair::{Allow, Edit, Error, ErrorKind, LogWriter, Options, Repairer, Schema, Sink};
 
 use super::dtd::Dtd;
 use super::tree;
+
+/// The flags of [`lenient`].
+pub const LENIENT: &str = "--allow guess,loss --discard";
+
+/// The options for a test of which repair is found, whatever permission it needs.
+pub fn lenient() -> Options {
+    let mut options = Options::default();
+    (options.allow, options.discard) = (Allow::ALL, true);
+    options
+}
 
 #[derive(Default, PartialEq)]
 pub struct Run {

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 
 use flate2::Compression;
 use flate2::write::DeflateEncoder;
-use xmlrepair::{Costs, EditKind, Framing, Grade, Missing, Options, Plan, Release, Repairer, Schema};
+use xmlrepair::{Allow, Costs, EditKind, Framing, Grade, Missing, Options, Plan, Release, Repairer, Schema};
 
 use super::dtd::Dtd;
 use super::run::Run;
@@ -73,7 +73,7 @@ fn hold(schema: &Schema, dtd: Option<&Dtd>, options: &Options, input: &[u8]) {
 
 fn lenient() -> Options {
     let mut options = Options::default();
-    options.max_loss = Some(100.0);
+    (options.allow, options.max_loss) = (Allow::ALL, Some(100.0));
     options
 }
 
@@ -85,6 +85,8 @@ fn scanner(data: &[u8]) {
 fn chosen(data: &[u8]) -> (Options, &[u8]) {
     let (&bits, input) = data.split_first().unwrap_or((&0, b""));
     let (mut options, bit) = (lenient(), |at: u8| bits >> at & 1 == 1);
+    // The bits are all taken.
+    options.allow = if input.len() % 2 == 0 { Allow::ALL } else { Allow::NONE };
     options.root = bit(0).then(|| "r".to_owned());
     options.window = if bit(1) { 48 } else { options.window };
     options.missing = if bit(2) { Missing::Placeholder } else { Missing::Drop };

@@ -31,7 +31,8 @@ def feed(run: _native.Run, data: bytes) -> Iterator[bytes]:
 def repair(data: AnyStr, schema: Schema | StrPath | None = None, **options: object) -> Result[AnyStr]:
     """Makes a document valid against `schema`, or without one well-formed.
 
-    Raises `UnrepairableError` if no repair that the options allow does that.
+    It makes no guess and deletes no data, unless `allow` has "guess" or "loss". Raises `UnrepairableError` if no repair
+    that the options allow does that.
     """
     raw, settings = as_bytes(data, options)
     run, output = job(schema, settings).start(True), io.BytesIO()

@@ -22,6 +22,8 @@ class Edit(NamedTuple):
     """What else the input may have meant. Every guess has one."""
     by_plan: bool
     """It follows from the two schemas of a migration."""
+    needs: str | None
+    """In a check: the flag without which a repair refuses this edit, such as `--allow guess`."""
 
     @property
     def message(self) -> str:

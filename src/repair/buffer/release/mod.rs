@@ -7,14 +7,14 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::held::PendingEdits;
+use super::judge::within_budget;
 use super::pending::{EditGroup, Patch, PendingEdit, Surroundings, render};
-use super::signed::{SignedContent, changes_content};
+use super::signed::{Changes, SignedContent};
 use super::window::Window;
 use crate::edit::fault::Fault;
 use crate::edit::mend::{Hint, Mend, Rival};
-use crate::edit::refusal::{Note, Refusal};
+use crate::edit::refusal::Note;
 use crate::edit::report::Report;
-
 use crate::edit::{DistantCause, Edit, EditKind, Excerpt, Grade, Quarantined, Sink, Splice};
 use crate::error::Error;
 use crate::policy::options::{Costs, Options};
@@ -28,15 +28,22 @@ pub(crate) struct Account {
     /// At the first byte that is not released.
     tracker: Tracker,
     origin: Origin,
-    /// The offsets in the document at which the input's encoding changes, until that has been logged.
-    transcoding: VecDeque<(u64, Charset)>,
+    /// The offsets in the document at which the reading of the input changes, in order, until that has been logged.
+    transcoding: VecDeque<(u64, Reading)>,
     /// What signatures cover in the current document.
     signed: SignedContent,
-    /// An edit that has been released from it would break a signature.
-    has_changed_content: bool,
+    /// What the edits that have been released from it would do to a signature.
+    changes: Changes,
     report: Report,
     /// Edits whose buffers are used again.
     spare: Vec<Edit>,
+}
+
+#[derive(Clone, Debug)]
+enum Reading {
+    Transcoded(Charset),
+    /// With the edit that reads it otherwise than it is labelled.
+    Relabelled(Box<PendingEdit>),
 }
 
 /// The counts before the current document.
@@ -62,7 +69,7 @@ impl Account {
     pub(super) fn restart(&mut self) {
         let Report { input, edits, dropped, data, .. } = self.report;
         (self.origin, self.transcoding) = (Origin { offset: input, edits, dropped, data }, VecDeque::new());
-        (self.signed, self.has_changed_content) = (SignedContent::default(), false);
+        (self.signed, self.changes) = Default::default();
     }
 
     pub(crate) fn signed_mut(&mut self) -> &mut SignedContent {
@@ -73,8 +80,8 @@ impl Account {
         !self.signed.is_empty()
     }
 
-    pub(super) fn has_changed_content(&self) -> bool {
-        self.has_changed_content
+    pub(super) fn changes(&self) -> Changes {
+        self.changes
     }
 
     pub(crate) fn report(&self) -> &Report {
@@ -112,11 +119,20 @@ impl Account {
 
     /// The document is in this encoding from `offset` on.
     pub(crate) fn set_transcoding(&mut self, offset: u64, charset: Charset) {
-        self.transcoding.push_back((offset, charset));
+        self.change_reading(offset, Reading::Transcoded(charset));
+    }
+
+    /// From `offset` on, an edit has the document read otherwise than it is labelled.
+    pub(crate) fn relabel(&mut self, offset: u64, edit: PendingEdit) {
+        self.change_reading(offset, Reading::Relabelled(Box::new(edit)));
+    }
+
+    fn change_reading(&mut self, offset: u64, reading: Reading) {
+        self.transcoding.insert(self.transcoding.partition_point(|change| change.0 <= offset), (offset, reading));
     }
 
     pub(crate) fn is_transcoded_from_start(&self) -> bool {
-        self.transcoding.front().is_some_and(|change| change.0 == 0)
+        self.transcoding.iter().any(|change| matches!(change, (0, Reading::Transcoded(_))))
     }
 
     /// Goes on from a place in another run's input and output, with the counts of `report`.
@@ -142,8 +158,7 @@ impl Account {
 
     /// Puts a whole document into quarantine, and removes it with its delimiter.
     pub(crate) fn take_out(&mut self, data: Vec<u8>, delimiter: Option<u8>, error: Error, sink: &mut dyn Sink) {
-        let edit =
-            PendingEdit::new(EditKind::Quarantine, 0..0, "", Fault::DocumentRefused(error), Mend::QuarantineDocument);
+        let edit = PendingEdit::new(EditKind::Quarantine, 0..0, "", Fault::Refused(error), Mend::QuarantineDocument);
         let (position, reason) = (self.tracker.position, edit.fault.to_string());
         let item = Quarantined { position, ancestors: Vec::new(), namespaces: Vec::new(), doctype: None, reason, data };
         sink.quarantine(&item);
@@ -238,11 +253,10 @@ impl Account {
         if until > window.released() {
             // The change of encoding is logged at its very place, so that the log does not depend on the pieces.
             let ahead =
-                |(offset, _): (u64, Charset)| (offset + self.origin.offset).checked_sub(self.tracker.position.offset);
+                |(offset, _): &(u64, Reading)| (offset + self.origin.offset).checked_sub(self.tracker.position.offset);
             let change = self
                 .transcoding
                 .iter()
-                .copied()
                 .filter_map(ahead)
                 .find(|&ahead| ahead > 0)
                 .map(|ahead| window.released() + ahead as usize);
@@ -266,8 +280,15 @@ impl Account {
     /// Logs the change of encoding if it begins within the next `len` bytes.
     fn announce(&mut self, len: usize, sink: &mut dyn Sink) {
         let end = self.tracker.position.offset + len as u64 - self.origin.offset;
-        while let Some((_, charset)) = self.transcoding.pop_front_if(|(offset, _)| *offset < end) {
-            self.log_charset(charset, sink);
+        while let Some((_, reading)) = self.transcoding.pop_front_if(|(offset, _)| *offset < end) {
+            match reading {
+                Reading::Transcoded(charset) => self.log_charset(charset, sink),
+                Reading::Relabelled(edit) => {
+                    let edit = self.edit_here(*edit, Vec::new());
+                    self.report.count(&edit);
+                    sink.edit(&edit);
+                }
+            }
         }
     }
 
@@ -280,7 +301,7 @@ impl Account {
     ) -> Result<(), Error> {
         self.announce(window.source(group.span.clone()).len(), sink);
         group.patches = fuse(window, group.patches);
-        self.has_changed_content |= group.edits.iter().any(changes_content);
+        group.edits.iter().for_each(|edit| self.changes.note(edit));
         add_mapped(window, &mut group);
         group.edits.iter_mut().for_each(|edit| self.signed.mark(edit));
         let taken_out = group.edits.iter_mut().find_map(|edit| edit.surroundings.take());
@@ -350,7 +371,10 @@ impl Account {
         let position = |at: usize| places[places.partition_point(|place| place.0 < at)].1;
         let finish = |edit: &PendingEdit| -> Edit {
             let excerpt = options.is_check().then(|| excerpt(window, edit.at.start.max(span.start)..edit.at.end));
-            let own = publish(edit, position(edit.at.start.clamp(span.start, span.end)), excerpt, options.costs);
+            let own = Edit {
+                restriction: options.is_check().then(|| edit.restriction(options)).flatten(),
+                ..publish(edit, position(edit.at.start.clamp(span.start, span.end)), excerpt, options.costs)
+            };
             match cause_of(edit, span.start).map(|at| position(at).line).filter(|&line| line != own.position.line) {
                 Some(line) => {
                     let cause = DistantCause { fault: edit.fault.clone(), line };
@@ -360,21 +384,6 @@ impl Account {
             }
         };
         edits.iter().map(finish).collect()
-    }
-}
-
-/// Fails if an edit, which brings the number of edits to `count`, is one too many or loses what must not be lost.
-pub(super) fn within_budget(options: &Options, count: u64, edit: &PendingEdit) -> Result<(), Refusal> {
-    match options.max_edits {
-        _ if options.is_check() || edit.kind == EditKind::Map => Ok(()),
-        // A feed may stop between two records. Any other edit that a setting forbids lies outside them, if it is here.
-        _ if options.isolates_records() && edit.kind == EditKind::Truncation && edit.dropped == 0 => Ok(()),
-        Some(most) if count > most && !options.isolates_records() => {
-            Err(Refusal::TooManyEdits { most, first_extra: edit.fault.clone() })
-        }
-        _ => edit
-            .restriction(options)
-            .map_or(Ok(()), |restriction| Err(Refusal::Forbidden { restriction, fault: edit.fault.clone() })),
     }
 }
 
@@ -410,6 +419,7 @@ pub(crate) fn publish(edit: &PendingEdit, position: Position, excerpt: Option<Ex
         hint: edit.hint.as_ref().map(Hint::to_string),
         charset: None,
         excerpt,
+        restriction: None,
     }
 }
 

@@ -7,13 +7,7 @@ use crate::edit::tally::Gist;
 use crate::policy::options::Options;
 use crate::repair::buffer::held::{Form, Held, PendingEdits};
 use crate::repair::buffer::pending::PendingEdit;
-use crate::repair::buffer::signed::changes_content;
 use crate::repair::buffer::window::Window;
-
-/// Whether the options may forbid some edit.
-pub(super) fn restricts(options: &Options) -> bool {
-    options.strict || options.loss_limit() <= 0.0 || !options.deny.is_empty() || !options.keep.is_empty()
-}
 
 fn gist<'a>(edit: &PendingEdit, mend: &'a Mend, dropped: usize) -> Gist<'a> {
     Gist { kind: edit.kind, grade: edit.grade(), mend, dropped: dropped as u64 }
@@ -29,7 +23,7 @@ impl Account {
         options: &Options,
         sink: &mut dyn Sink,
     ) {
-        let (from, mut done, restricts) = (window.released(), window.released(), restricts(options));
+        let (from, mut done) = (window.released(), window.released());
         let mut output: usize = 0;
         let mut write = |bytes: &[u8]| {
             if !bytes.is_empty() {
@@ -42,11 +36,7 @@ impl Account {
                 Form::Spelt(group) => (&**group, None),
                 Form::Compiled(instance) => (&instance.template.group, Some(instance)),
             };
-            let is_plain = |edit: &PendingEdit| {
-                edit.surroundings.is_none()
-                    && edit.forbidden_by.is_none()
-                    && !(restricts && edit.restriction(options).is_some())
-            };
+            let is_plain = |edit: &PendingEdit| edit.surroundings.is_none() && edit.restriction(options).is_none();
             if !group.edits.iter().all(is_plain) || self.breaks_signature(held, window) {
                 break;
             }
@@ -63,14 +53,14 @@ impl Account {
                 let range = instance.map_or(patch.range.clone(), |instance| instance.range(&patch.range));
                 write(window.get(done..range.start));
                 match instance {
-                    Some(instance) => instance.insert(index, window).into_iter().for_each(&mut write),
+                    Some(instance) => instance.write(index, window, &mut write),
                     None => write(patch.insert.as_bytes()),
                 }
                 done = range.end;
             }
             for (index, edit) in group.edits.iter().enumerate() {
                 self.report.dropped += dropped(index) as u64;
-                self.has_changed_content |= changes_content(edit);
+                self.changes.note(edit);
                 if edit.counts() {
                     self.report.count_routine(gist(edit, &edit.mend, 0));
                 }

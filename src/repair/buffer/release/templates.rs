@@ -3,13 +3,10 @@
 
 use std::fmt::Write;
 
-use super::routine::restricts;
 use super::{Account, publish};
 use crate::edit::{Edit, Sink, Splice};
 use crate::policy::options::Options;
 use crate::repair::buffer::held::{Form, PendingEdits};
-use crate::repair::buffer::pending::PendingEdit;
-use crate::repair::buffer::signed::changes_content;
 use crate::repair::buffer::template::{Instance, Template};
 use crate::repair::buffer::window::Window;
 use crate::xml::position::Tracker;
@@ -28,8 +25,7 @@ fn publish_all(instance: &Instance, options: &Options) -> Vec<(usize, Edit)> {
 }
 
 fn is_plain(template: &Template, options: &Options) -> bool {
-    let is_allowed = |edit: &PendingEdit| !restricts(options) || edit.restriction(options).is_none();
-    template.group.edits.iter().all(|edit| edit.cause_at.is_none() && edit.forbidden_by.is_none() && is_allowed(edit))
+    template.group.edits.iter().all(|edit| edit.cause_at.is_none() && edit.restriction(options).is_none())
 }
 
 /// Puts the instance's own values into an edit's words.
@@ -82,7 +78,7 @@ impl Account {
                 (edit.position, edit.dropped) = (tracker.position, instance.dropped(*index) as u64);
                 quote(instance, *index, window, edit);
                 self.splice(instance, *index, window, tracked, &mut edit.splices);
-                self.has_changed_content |= changes_content(own);
+                self.changes.note(own);
                 self.report.count(edit);
                 sink.edit(edit);
             }
@@ -90,12 +86,14 @@ impl Account {
             done = held.span.start;
             for (index, patch) in instance.template.group.patches.iter().enumerate() {
                 let range = instance.range(&patch.range);
-                for bytes in [window.get(done..range.start)].into_iter().chain(instance.insert(index, window)) {
+                let mut write = |bytes: &[u8]| {
                     if !bytes.is_empty() {
                         sink.output(bytes);
                         self.report.output += bytes.len() as u64;
                     }
-                }
+                };
+                write(window.get(done..range.start));
+                instance.write(index, window, write);
                 done = range.end;
             }
             sink.output(window.get(done..held.span.end));
@@ -112,7 +110,7 @@ impl Account {
         let group = &instance.template.group;
         let (mut done, mut output_offset, mut count) = (instance.offset(group.span.start), self.report.output, 0);
         for (index, patch) in group.patches.iter().enumerate() {
-            let (range, insert) = (instance.range(&patch.range), instance.insert(index, window));
+            let range = instance.range(&patch.range);
             output_offset += (range.start - done) as u64;
             if patch.edit == edit {
                 if count == splices.len() {
@@ -123,13 +121,13 @@ impl Account {
                 splice.output_offset = output_offset;
                 window.get(range.clone()).clone_into(&mut splice.removed);
                 splice.inserted.clear();
-                for piece in insert.into_iter().filter(|piece| !piece.is_empty()) {
+                instance.write(index, window, |piece| {
                     splice.inserted.push_str(simdutf8::basic::from_utf8(piece).unwrap_or_default());
-                }
+                });
                 count += 1;
             }
-            (done, output_offset) =
-                (range.end, output_offset + insert.iter().map(|piece| piece.len() as u64).sum::<u64>());
+            instance.write(index, window, |piece| output_offset += piece.len() as u64);
+            done = range.end;
         }
         splices.truncate(count);
     }

@@ -156,7 +156,7 @@ pub(crate) fn is_word_byte(byte: u8) -> bool {
 /// Whether a fix depends only on the word in which it stands.
 fn is_local(fix: &Fix) -> bool {
     use Fault::*;
-    matches!(fix.fault, BareAmpersand | UndeclaredEntity | UnknownEntity | StrayByte | IllegalCharacter)
+    matches!(fix.fault, BareAmpersand | UndeclaredEntity | UnknownEntity | StrayByte | WindowsByte | IllegalCharacter)
 }
 
 impl Reads {

@@ -77,6 +77,7 @@ impl Before {
         self.constants == constants(parts)
             && !(parts.document.in_cdata() || parts.document.is_at_cut() || parts.is_outside_root())
             && parts.output.root_end().is_none()
+            && parts.output.waiting() == 0
             && !parts.output.account().has_signed_content()
             && follower.is_some() == self.follower.is_some()
             && follower.is_none_or(|follower| follower.is_at(parts.pos()))

@@ -12,6 +12,7 @@ use crate::repair::fast::lanes::find;
 use crate::repair::fast::tokens::{Miss, View};
 use crate::repair::fast::values::Check;
 use crate::schema::value::ValueId;
+use crate::xml::namespaces::is_uri;
 
 /// The role of a value among the IDs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -141,7 +142,8 @@ impl<S: Simd, F: Fn(usize) -> usize> Facts<'_, S, F> {
 /// Whether a declaration's value, as it is written, is a foreign namespace that stands for itself.
 pub(in crate::repair::fast) fn is_plain_foreign(parts: &Parts<'_>, uri: &str) -> bool {
     let rebound = &parts.source.doctype().rebound;
-    !uri.bytes().fold(false, |any, byte| any | (byte == b'&') | (byte == b'<') | (byte <= b' '))
+    !uri.contains('&')
+        && is_uri(uri)
         && parts.source.symbols().namespaces.is_foreign(uri)
         && (rebound.is_empty() || !rebound.contains_key(uri))
 }

@@ -181,6 +181,7 @@ impl FastPath {
             || !self.may_run(parts)
             || parts.stack().depth() > DEEPEST
             || parts.source.is_paused()
+            || parts.output.circumstances.is_xml11
             || parts.document.is_at_cut()
             || !follower.is_none_or(is_followed)
         {

@@ -7,6 +7,7 @@ use super::draft::Draft;
 use crate::edit::EditKind;
 use crate::edit::fault::{Fault, Snippet};
 use crate::edit::mend::Mend;
+use crate::repair::buffer::aside::{comment, is_comment};
 use crate::repair::buffer::pending::{EditGroup, Patch, PendingEdit};
 use crate::repair::buffer::template::{Insert, Quote, Template, Variation, requote_fault, requote_mend};
 
@@ -41,7 +42,8 @@ fn patches_of(group: &EditGroup, edit: usize) -> impl Iterator<Item = &Patch> + 
 impl Draft<'_> {
     /// Fails where an edit depends on a value in a way that a template cannot say.
     pub(super) fn splices(&mut self, group: &EditGroup) -> Option<Splices> {
-        let mut inserts: Vec<Insert> = group.patches.iter().map(|patch| self.insert(group, patch)).collect();
+        let mut inserts: Vec<Insert> =
+            group.patches.iter().map(|patch| self.insert(group, patch)).collect::<Option<_>>()?;
         let mut variations = Vec::with_capacity(group.edits.len());
         for (index, edit) in group.edits.iter().enumerate() {
             let own = || group.patches.iter().zip(&inserts).filter(|(patch, _)| patch.edit == index);
@@ -67,9 +69,13 @@ impl Draft<'_> {
         group.span = places.of_range(&group.span);
         for (patch, insert) in group.patches.iter_mut().zip(&mut inserts) {
             patch.range = places.of_range(&patch.range);
-            if let Insert::Copy { at, from } = insert {
-                patch.insert.to_mut().replace_range(*at..*at + from.len(), "");
-                *from = places.of_range(from);
+            match insert {
+                Insert::Copy { at, from } => {
+                    patch.insert.to_mut().replace_range(*at..*at + from.len(), "");
+                    *from = places.of_range(from);
+                }
+                Insert::Aside(from) => (patch.insert, *from) = ("".into(), places.of_range(from)),
+                Insert::Fixed | Insert::Respelt(_) => {}
             }
         }
         for (edit, variation) in group.edits.iter_mut().zip(&mut variations) {
@@ -84,20 +90,25 @@ impl Draft<'_> {
     }
 
     /// What a patch writes, with offsets for places. Whatever it may have taken from a value in another way is pinned.
-    fn insert(&mut self, group: &EditGroup, patch: &Patch) -> Insert {
-        let (kind, text) = (group.edits[patch.edit].kind, &*patch.insert);
+    fn insert(&mut self, group: &EditGroup, patch: &Patch) -> Option<Insert> {
+        let (edit, text) = (&group.edits[patch.edit], &*patch.insert);
         if matches!(text, "" | " " | "<!---->") {
-            return Insert::Fixed;
+            return Some(Insert::Fixed);
+        } else if is_comment(text) {
+            let mut sources = [&edit.at].into_iter().chain(patches_of(group, patch.edit).map(|other| &other.range));
+            return sources.find(|&source| comment(self.bytes(source)) == text).cloned().map(Insert::Aside);
         }
         let respelt = self.respellings.iter().position(|it| it.range == patch.range && it.new == text);
         let moved = patches_of(group, patch.edit).find(|other| self.bytes(&other.range) == text.as_bytes());
-        match (kind, respelt, moved) {
-            (EditKind::Respell, Some(index), _) => return Insert::Respelt(index),
-            (EditKind::Move, _, Some(other)) => return Insert::Copy { at: 0, from: other.range.clone() },
-            (EditKind::Convert, ..) if let Some(copy) = self.converted(group, text) => return copy,
-            _ => self.pin(&patch.range),
-        }
-        Insert::Fixed
+        Some(match (edit.kind, respelt, moved) {
+            (EditKind::Respell, Some(index), _) => Insert::Respelt(index),
+            (EditKind::Move, _, Some(other)) => Insert::Copy { at: 0, from: other.range.clone() },
+            (EditKind::Convert, ..) if let Some(copy) = self.converted(group, text) => copy,
+            _ => {
+                self.pin(&patch.range);
+                Insert::Fixed
+            }
+        })
     }
 
     /// The one value that a conversion has removed and writes within `text`. If that is not plain, all are pinned.

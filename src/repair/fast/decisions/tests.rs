@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 
 use fastrand::Rng;
 
+use crate::edit::allow::Allow;
 use crate::edit::{EditKind, Sink};
 use crate::policy::options::{Options, Release};
 use crate::policy::plan::Plan;
@@ -161,10 +162,10 @@ fn compare(schema: &Schema, options: &Options, input: &str, chunk: usize) -> Vec
 }
 
 fn options(rng: &mut Rng) -> Options {
-    let options = Options { max_loss: Some(100.0), ..Options::default() };
+    let options = Options { allow: Allow::ALL, discard: rng.u8(..3) == 0, max_loss: Some(100.0), ..Options::default() };
     match rng.u8(..10) {
         0 => Options { release: Release::Record, ..options },
-        1 => Options { quarantine: true, strict: rng.bool(), ..options },
+        1 => Options { quarantine: true, strict: rng.bool(), allow: Allow::LOSS, ..options },
         2 => Options { window: 4096, ..options },
         _ => options,
     }

@@ -8,6 +8,7 @@ use crate::automata::{Future, StateId};
 use crate::edit::EditKind;
 use crate::edit::fault::Fault;
 use crate::edit::mend::Hint;
+use crate::policy::options::Mode;
 use crate::policy::rules::evidence::Evidence;
 use crate::policy::rules::names;
 use crate::policy::rules::nesting::{BeforeEndTag, CLEAR, UNUSUAL_START};
@@ -146,7 +147,7 @@ impl Search<'_> {
                     && node.previous.is_some()
                     && self.lookup.edge(state, node.name).is_some()
                     && !html::is_element(self.name_of(at))
-                    && !self.context.options.is_check() =>
+                    && self.context.options.mode != Mode::Read =>
                 {
                     let obstacle = Obstacle {
                         hint: Some(Hint::GiveSchema),

@@ -121,8 +121,7 @@ impl<'a> Search<'a> {
             return Some(0);
         } else if let Some(&known) = self.tags.get(&(node, ty)) {
             return known;
-        } else if let Some((_, attribute)) = self.value_attribute(node, ty).filter(|_| !self.context.options.is_check())
-        {
+        } else if let Some((_, attribute)) = self.value_attribute(node, ty) {
             // Without it, the element would stand for a blank or for its mere presence.
             let fault = Fault::attribute(self.name_of(node), &attribute.name, &attribute.value, &Objection::Undeclared);
             if self.plan(node, ty, &TagAdjustment::NONE).is_ok_and(|plan| plan.drops_own_value()) {

@@ -11,6 +11,7 @@ use crate::edit::fault::{Fault, Name, Snippet};
 use crate::edit::mend::{Mend, Rival};
 use crate::edit::refusal::Refusal;
 use crate::policy::rules::markup;
+use crate::repair::buffer::judge::Ground;
 use crate::repair::buffer::pending::{PendingEdit, gap, misplaced};
 use crate::repair::document::RootEnd;
 use crate::repair::document::parts::Parts;
@@ -33,10 +34,7 @@ pub(crate) struct Reopening {
 }
 
 pub(super) fn take(parts: &mut Parts<'_>, prolog: &mut Prolog, token: Option<Token>) -> Result<Step, Halt> {
-    let Some(token) = token else {
-        prolog.report_overruled(parts);
-        return Ok(Step::Finished);
-    };
+    let Some(token) = token else { return Ok(Step::Finished) };
     let span = token.span.clone();
     if token.kind == Kind::Remark || (token.kind == Kind::Text && is_blank(parts.window().get(span.clone()))) {
         parts.accept(&token, span.end, 0);
@@ -59,7 +57,9 @@ pub(super) fn take(parts: &mut Parts<'_>, prolog: &mut Prolog, token: Option<Tok
             return late_element(parts, &token, &shape);
         }
         Kind::Declaration | Kind::Doctype => misplaced(&token, ""),
-        Kind::Cut | Kind::CutEnd => removal(EditKind::Truncation, Fault::EndsInsideMarkup),
+        Kind::Cut | Kind::CutEnd => {
+            removal(EditKind::Truncation, Fault::EndsInsideMarkup).keeping(parts.window(), span.clone())
+        }
         _ => removal(EditKind::Junk, Fault::AfterRoot),
     };
     parts.remove(edit, span.clone());
@@ -138,8 +138,8 @@ fn late_element(parts: &mut Parts<'_>, token: &Token, shape: &Shape) -> Result<S
 }
 
 /// The edit that merges the root which `start_tag` opens with the first, inside which the `scope` holds.
-fn merge(parts: &mut Parts<'_>, start_tag: &Token, scope: &Scope, mut dropped: usize) -> Result<PendingEdit, Halt> {
-    let (root, window) = (root_name(parts), parts.window());
+fn merge(parts: &mut Parts<'_>, start_tag: &Token, scope: &Scope, between: usize) -> Result<PendingEdit, Halt> {
+    let (root, window, mut dropped) = (root_name(parts), parts.window(), between);
     for attribute in parts.source.scanner().attributes_of(start_tag) {
         let (name, value) =
             (String::from_utf8_lossy(window.get(attribute.name.clone())), window.get(attribute.value.clone()));
@@ -153,7 +153,9 @@ fn merge(parts: &mut Parts<'_>, start_tag: &Token, scope: &Scope, mut dropped: u
     }
     parts.document.advance(parts.pos(), parts.source.data(start_tag));
     let mend = Mend::MergeRoots { drops_attributes: dropped > 0 };
-    Ok(PendingEdit::new(EditKind::Merge, start_tag.span.clone(), "", Fault::SecondRoot(root), mend).dropping(dropped))
+    let edit = PendingEdit::new(EditKind::Merge, start_tag.span.clone(), "", Fault::SecondRoot(root), mend);
+    let edit = if dropped > between { edit.keeping(parts.window(), start_tag.span.clone()) } else { edit };
+    Ok(edit.dropping(dropped).on((between == 0).then_some(Ground::NoPlace)))
 }
 
 /// The root starts again while it is still open, as it does when a feed's file is rotated.

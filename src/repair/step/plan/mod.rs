@@ -13,6 +13,7 @@ use crate::edit::{EditKind, Grade};
 use crate::game::transducer::{Action, Label, Op, TEXT, Transducer};
 use crate::policy::plan::PlanTables;
 use crate::policy::rules::evidence::{self, Evidence};
+use crate::repair::buffer::judge::Ground;
 use crate::repair::buffer::pending::PendingEdit;
 use crate::repair::document::parts::Parts;
 use crate::repair::document::source::Halt;
@@ -202,7 +203,8 @@ impl Player<'_, '_> {
                 continues: ongoing.is_some(),
                 ..parts.edit(EditKind::Drop, span.clone(), Fault::SchemasDiffer, mend)
             };
-            parts.output.replace(edit.dropping(dropped), span.clone(), "");
+            let edit = edit.dropping(dropped).on(Some(Ground::NoPlace)).keeping(parts.window(), span.clone());
+            parts.output.replace(edit, span.clone(), "");
             parts.document.advance(span.end, dropped);
             parts.document.follow_cdata(&whole);
         }

@@ -6,7 +6,9 @@ use crate::edit::fault::{Fault, Name};
 use crate::edit::mend::{Hint, Mend, Rival};
 use crate::edit::{EditKind, Grade};
 use crate::game::transducer::{Action, AttributeAction, Label, Op, Rule};
+use crate::policy::options::Missing;
 use crate::policy::rules::evidence::Evidence;
+use crate::repair::buffer::judge::Ground;
 use crate::repair::buffer::pending::PendingEdit;
 use crate::repair::document::stack::{Checkpoint, Frame, Role};
 use crate::repair::document::symbols::SymbolId;
@@ -129,7 +131,15 @@ impl Player<'_, '_> {
         let loss = self.parts.options().restriction(kind, Grade::Loss).filter(|_| is_loss);
         self.context().keeps_tag(token).or(loss).is_none().then_some(())?;
         let parts = &mut *self.parts;
-        let edit = parts.edit(kind, token.span.clone(), Fault::SchemasDiffer, mend).guessing(rival).hinting(hint);
+        // An element that has its place is dropped only because it cannot be completed.
+        let has_place = parts.lookup.edge(parts.state(), parts.symbol(name).element).is_some();
+        let ground = match kind {
+            EditKind::Drop if has_place => (parts.options().missing == Missing::Drop).then_some(Ground::Request),
+            _ => Some(Ground::NoPlace),
+        };
+        let edit = parts.edit(kind, token.span.clone(), Fault::SchemasDiffer, mend).guessing(rival).on(ground);
+        let edit = edit.hinting(hint.filter(|_| !has_place));
+        let edit = if is_loss { edit.keeping(parts.window(), token.span.clone()) } else { edit };
         parts.output.replace(
             PendingEdit { is_loss, ..edit.dropping(dropped) },
             token.span.clone(),

@@ -14,7 +14,7 @@ use super::{Step, namespaces};
 use crate::edit::EditKind;
 use crate::edit::fault::{Fault, Snippet};
 use crate::edit::mend::Mend;
-use crate::edit::refusal::{Note, Refusal};
+use crate::edit::refusal::Refusal;
 use crate::policy::rules::names::{self, Familiarity};
 use crate::policy::rules::{markup, reach};
 use crate::repair::buffer::pending::{EditGroup, PendingEdit, misplaced};
@@ -24,7 +24,7 @@ use crate::repair::fast::FastPath;
 use crate::repair::region::FaultAt;
 use crate::schema::grammar::TypeId;
 use crate::xml::chars::is_blank;
-use crate::xml::declaration::Declaration;
+use crate::xml::declaration::{Declaration, declares_version_1_1};
 use crate::xml::scan::{Kind, Token};
 
 const BOM: &[u8] = "\u{FEFF}".as_bytes();
@@ -43,8 +43,6 @@ pub(crate) struct Prolog {
     junk: usize,
     doctype_name: Option<String>,
     held: Option<HeldDoctype>,
-    /// Why the encoding that the document claims is not the one that is read, until that has been said.
-    overruled: Option<String>,
     /// What the first look past the root's end has shown, which is kept so that there is only one.
     pub(super) sequel: Option<Sequel>,
 }
@@ -67,27 +65,6 @@ impl Prolog {
     /// Whether nothing so far says that a document has begun.
     pub(super) fn is_idle(&self) -> bool {
         !self.has_element && !self.has_declaration && self.doctype_name.is_none()
-    }
-
-    pub(crate) fn overrule_encoding(&mut self, account: String) {
-        self.overruled = Some(account);
-    }
-
-    /// At the end of the document: says that its encoding was not the one that it claimed, unless an edit has.
-    pub(super) fn report_overruled(&mut self, parts: &mut Parts<'_>) {
-        let Some(account) = self.overruled.take() else { return };
-        parts.output.account_mut().note(&Note::EncodingOverruled(account.clone()));
-        if parts.options().is_check() {
-            let here = parts.pos()..parts.pos();
-            let edit = PendingEdit::new(
-                EditKind::Prolog,
-                here.clone(),
-                "",
-                Fault::EncodingOverruled(account),
-                Mend::Transcode,
-            );
-            parts.output.push(EditGroup { edits: [edit].into(), ..EditGroup::over(here) });
-        }
     }
 
     pub(super) fn byte_order_mark(&mut self, parts: &mut Parts<'_>) -> Result<(), Halt> {
@@ -143,11 +120,12 @@ impl Prolog {
     }
 
     fn remove_junk(&mut self, parts: &mut Parts<'_>, span: Range<usize>) -> Result<(), Halt> {
-        if self.junk == 0
-            && !self.is_past_declaration()
-            && let Some(format) = markup::other_format(parts.source.peek(self.start, markup::FORMAT_SAMPLE)?)
-        {
-            return Err(Halt::refuse(0, Refusal::OtherFormat(format)));
+        if self.junk == 0 && !self.is_past_declaration() {
+            let has_zero = parts.source.peek(self.start, markup::FORMAT_SAMPLE)?.contains(&0);
+            let len = if has_zero { markup::TAR_HEADER } else { markup::FORMAT_SAMPLE };
+            if let Some(format) = markup::other_format(parts.source.peek(self.start, len)?) {
+                return Err(Halt::refuse(0, Refusal::OtherFormat(format)));
+            }
         }
         self.junk += span.len();
         if self.junk > reach::MOST_JUNK {
@@ -170,6 +148,7 @@ impl Prolog {
 
     fn declaration(&mut self, parts: &mut Parts<'_>, token: &Token) {
         let (span, window) = (token.span.clone(), parts.source.window());
+        parts.output.circumstances.is_xml11 = declares_version_1_1(window.get(span.clone()));
         if span.start > self.start {
             let before = window.get(self.start..span.start);
             let mend = if is_blank(before) { Mend::RemoveSpace } else { Mend::RemoveText(Snippet::of(before)) };
@@ -186,10 +165,7 @@ impl Prolog {
         if !declaration.well_formed {
             write(EditKind::Prolog, Fault::MalformedDeclaration, span.clone(), SOUND_DECLARATION);
         } else if let Some(label) = label.filter(|label| !window.get(label.clone()).eq_ignore_ascii_case(b"UTF-8")) {
-            match self.overruled.take_if(|_| parts.options().is_check()) {
-                Some(account) => write(EditKind::Prolog, Fault::EncodingOverruled(account), label, "UTF-8"),
-                None => write(EditKind::Transcode, Fault::OutputIsUtf8, label, "UTF-8"),
-            }
+            write(EditKind::Transcode, Fault::OutputIsUtf8, label, "UTF-8");
         }
         parts.output.push(group);
         parts.source.doctype_mut().standalone = declaration.standalone;
