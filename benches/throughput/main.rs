@@ -2,13 +2,13 @@
 //!
 //! ```text
 //! cargo bench --bench throughput -- [SCHEMA=FILE[,DAMAGED...]]... [--faults SCHEMA=FILE,DAMAGED...]...
-//!     [--small SCHEMA=FILE]... [--chart FILE.svg]
+//!     [--messages SCHEMA=FILE]... [--small SCHEMA=FILE]... [--chart FILE.svg]
 //! ```
 //!
-//! Without a `SCHEMA=FILE` the large documents are generated. `--faults` names documents with a fault in
-//! every record, which are also timed with a log. `--small` names a document for the table of start-up
-//! times. `BENCH_MB` (default 50) is the size of a generated large document, and `BENCH_RUNS` (default 5) the number of
-//! runs, of which the best counts.
+//! Without a `SCHEMA=FILE` the large documents are generated. `--faults` names documents with a fault in every record,
+//! which are also timed with a log. `--messages` names a run of documents, and `--small` a document for the table of
+//! start-up times. `BENCH_MB` (default 50) is the size of a generated large document, and `BENCH_RUNS` (default 5) the
+//! number of runs, of which the best counts.
 
 mod chart;
 #[path = "../support/doctype.rs"]
@@ -51,11 +51,12 @@ fn machine() -> String {
 
 fn run() -> Fallible<()> {
     let (mut large, mut small, mut chart): (Vec<Workload>, Vec<Workload>, Option<String>) = Default::default();
-    let mut faulty: Vec<Workload> = Vec::new();
+    let (mut faulty, mut messages): (Vec<Workload>, Vec<Workload>) = Default::default();
     let mut arguments = std::env::args().skip(1).filter(|argument| argument != "--bench");
     while let Some(argument) = arguments.next() {
         match argument.as_str() {
             "--faults" => faulty.push(Workload::parse(&arguments.next().unwrap_or_default())?),
+            "--messages" => messages.push(Workload::parse(&arguments.next().unwrap_or_default())?),
             "--small" => small.push(Workload::parse(&arguments.next().unwrap_or_default())?),
             "--chart" => chart = Some(arguments.next().ok_or("--chart needs the name of a file")?),
             pair => large.push(Workload::parse(pair)?),
@@ -66,12 +67,14 @@ fn run() -> Fallible<()> {
     if large.is_empty() {
         large = SHAPES.iter().map(|shape| Workload::generate(shape, folder)).collect::<Fallible<_>>()?;
     }
+    speed::build_baseline()?;
     println!("Machine: {}.", machine());
     let measured = speed::throughput(&large)?;
     let groups = peers::compare(&large, &measured, folder)?;
     if let Some(path) = chart {
         fs::write(path, chart::draw(&groups))?;
     }
+    speed::messages(&messages)?;
     speed::faults(&faulty, folder)?;
     speed::migration(&Workload::migration(folder)?)?;
     speed::start_up(&small, folder)?;

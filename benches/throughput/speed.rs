@@ -1,16 +1,11 @@
 //! One stream: throughput beside quick-xml, and the time to start.
 
-use std::fs::File;
-use std::io::BufReader;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::time::Instant;
-
-use quick_xml::events::Event;
 
 use crate::documents::Workload;
 use crate::peers::Language;
-use crate::timing::{best, inspect, megabytes, repair, runs, seconds, xmlrepair};
+use crate::timing::{best, inspect, megabytes, processor_seconds, repair, runs, seconds, xmlrepair};
 use crate::{Fallible, label, table};
 
 /// MB/s on a clean file.
@@ -26,15 +21,27 @@ struct Row {
     speed: f64,
 }
 
-/// Returns the seconds that it takes.
+const BASELINE_TARGET: &str = concat!(env!("CARGO_TARGET_TMPDIR"), "/baseline");
+
+/// Builds the program that reads with quick-xml.
+pub fn build_baseline() -> Fallible<()> {
+    let manifest = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/baseline/Cargo.toml");
+    let mut cargo = Command::new(env!("CARGO"));
+    seconds(cargo.args([
+        "build",
+        "--release",
+        "--examples",
+        "--manifest-path",
+        manifest,
+        "--target-dir",
+        BASELINE_TARGET,
+    ]))
+    .map(drop)
+}
+
+/// Returns the processor time that it takes.
 fn read_events(file: &Path) -> Fallible<f64> {
-    let start = Instant::now();
-    let mut reader = quick_xml::Reader::from_reader(BufReader::with_capacity(256 * 1024, File::open(file)?));
-    let mut buffer: Vec<u8> = Vec::new();
-    while !matches!(std::hint::black_box(reader.read_event_into(&mut buffer)?), Event::Eof) {
-        buffer.clear();
-    }
-    Ok(start.elapsed().as_secs_f64())
+    processor_seconds(Command::new(Path::new(BASELINE_TARGET).join("release/examples/baseline")).arg(file))
 }
 
 const COLUMNS: [&str; 7] = ["Document", "MB", "Edits", "xmlrepair MB/s", "quick-xml MB/s (clean)", "Ratio", "Peak MiB"];
@@ -66,7 +73,7 @@ fn measure(Workload { schema, clean, damaged, targets }: &Workload) -> Fallible<
     for _ in 0..runs()? {
         baseline = baseline.max(rows[0].size / read_events(clean)?);
         for row in &mut rows {
-            row.speed = row.speed.max(row.size / seconds(&mut row.command)?);
+            row.speed = row.speed.max(row.size / processor_seconds(&mut row.command)?);
         }
     }
     for Row { name, size, command, speed } in &rows {
@@ -75,6 +82,24 @@ fn measure(Workload { schema, clean, damaged, targets }: &Workload) -> Fallible<
         println!("| {name} | {size:.0} | {edits} | {speed:.0} | {baseline:.0} | {:.2} | {peak} |", speed / baseline);
     }
     Ok(Measured { xmlrepair: rows[0].speed, quick_xml: baseline })
+}
+
+/// Runs of valid documents under `--multi`, in turn with quick-xml.
+pub fn messages(workloads: &[Workload]) -> Fallible<()> {
+    if !workloads.is_empty() {
+        table("Runs of messages", &["Documents", "xmlrepair MB/s", "quick-xml MB/s", "Ratio"]);
+    }
+    for Workload { schema, clean, .. } in workloads {
+        let (mut command, mut times) = (repair(schema), [f64::INFINITY; 2]);
+        command.arg("--multi").arg(clean);
+        for _ in 0..runs()? {
+            times = [times[0].min(processor_seconds(&mut command)?), times[1].min(read_events(clean)?)];
+        }
+        let size = megabytes(clean)?;
+        let [speed, baseline] = times.map(|time| size / time);
+        println!("| {} | {speed:.0} | {baseline:.0} | {:.2} |", label(clean), speed / baseline);
+    }
+    Ok(())
 }
 
 /// Each damaged file without and with a log, in turn with quick-xml on the clean file.
@@ -93,7 +118,7 @@ pub fn faults(workloads: &[Workload], folder: &Path) -> Fallible<()> {
             logged.arg(file).arg("--log").arg(&log);
             let mut times = [f64::INFINITY; 3];
             for _ in 0..runs()? {
-                let run = [read_events(clean)?, seconds(&mut plain)?, seconds(&mut logged)?];
+                let run = [read_events(clean)?, processor_seconds(&mut plain)?, processor_seconds(&mut logged)?];
                 times = std::array::from_fn(|at| times[at].min(run[at]));
                 std::fs::remove_file(&log)?;
             }

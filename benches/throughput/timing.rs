@@ -6,6 +6,8 @@ use std::path::Path;
 use std::process::{Command, Output, Stdio};
 use std::time::Instant;
 
+use nix::sys::resource::{UsageWho, getrusage};
+use nix::sys::time::TimeValLike;
 use tempfile::TempPath;
 
 use crate::{Fallible, setting};
@@ -14,9 +16,10 @@ pub fn xmlrepair() -> Command {
     Command::new(env!("CARGO_BIN_EXE_xmlrepair"))
 }
 
+/// A few of the planted faults take a guess or a loss, and a refusal would end the run.
 pub fn repair(schema: &Path) -> Command {
     let mut command = xmlrepair();
-    command.arg("--schema").arg(schema);
+    command.args(["--allow", "guess,loss", "--schema"]).arg(schema);
     command
 }
 
@@ -37,6 +40,14 @@ pub fn seconds(command: &mut Command) -> Fallible<f64> {
     let start = Instant::now();
     let status = silence(command).status()?;
     if status.success() { Ok(start.elapsed().as_secs_f64()) } else { Err(format!("{command:?}: {status}").into()) }
+}
+
+/// The user and system time of one run, which must succeed.
+pub fn processor_seconds(command: &mut Command) -> Fallible<f64> {
+    let used = || getrusage(UsageWho::RUSAGE_CHILDREN).map(|usage| usage.user_time() + usage.system_time());
+    let before = used()?;
+    seconds(command)?;
+    Ok((used()? - before).num_microseconds() as f64 / 1e6)
 }
 
 /// Each command's best time. They take turns, so that a busy moment on the machine does not fall on one of them alone.
