@@ -217,6 +217,11 @@ impl Engine {
     }
 
     #[cfg(test)]
+    pub(crate) fn signatures(&self) -> &Signatures {
+        &self.current.signatures
+    }
+
+    #[cfg(test)]
     pub(crate) fn solver(&self) -> &RegionSolver {
         &self.current.solver
     }

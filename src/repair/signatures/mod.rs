@@ -107,6 +107,7 @@ impl Signatures {
         if self.targets.is_idle() || self.walked.offset >= parts.pos() {
             return;
         }
+        self.targets.forget_before(parts.window().released());
         let signed = parts.output.account_mut().signed_mut();
         for tag in self.walked.tags(parts.source.window(), parts.document.pos()) {
             self.targets.see(&tag, signed);

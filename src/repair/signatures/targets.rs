@@ -1,5 +1,6 @@
 //! The elements that signatures name by their IDs, followed from tag to tag until they end.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 
 use rustc_hash::FxHashSet;
@@ -23,8 +24,8 @@ pub(super) struct Targets {
     awaited: FxHashSet<Vec<u8>>,
     awaited_bytes: usize,
     open: Option<Open>,
-    /// The start tags that the walk has passed and whose elements are open, outside a signed one.
-    around: Vec<Range<usize>>,
+    /// The held start tags that the walk has passed without their end tags, until a signed element begins inside them.
+    pub(super) around: VecDeque<Range<usize>>,
 }
 
 impl Targets {
@@ -52,12 +53,12 @@ impl Targets {
         self.awaited_bytes -= met.iter().map(|id| id.len()).sum::<usize>();
         if self.open.is_none() && !met.is_empty() {
             self.open = Some(Open { start: tag.span.start, name: tag.name.to_vec(), depth: 0 });
-            self.around.iter().for_each(|tag| signed.add_context(tag.clone()));
+            self.around.drain(..).for_each(|tag| signed.add_context(tag));
         }
         match tag.form {
             _ if self.open.is_some() => {}
-            Form::Start => self.around.push(tag.span.clone()),
-            Form::End => drop(self.around.pop()),
+            Form::Start => self.around.push_back(tag.span.clone()),
+            Form::End => drop(self.around.pop_back()),
             Form::Empty => {}
         }
         let Some(open) = self.open.as_mut().filter(|open| open.name == tag.name) else { return };
@@ -69,6 +70,11 @@ impl Targets {
         if let Some(ended) = self.open.take_if(|open| open.depth == 0) {
             signed.add(ended.start..tag.span.end);
         }
+    }
+
+    /// Forgets the tags that end by `offset`. Those whose end tags are missing would otherwise pile up.
+    pub(super) fn forget_before(&mut self, offset: usize) {
+        while self.around.pop_front_if(|tag| tag.end <= offset).is_some() {}
     }
 
     pub(super) fn open_from(&self) -> Option<usize> {

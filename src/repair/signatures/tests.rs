@@ -109,3 +109,13 @@ fn what_a_signed_element_inherits_or_a_manifest_names_is_signed_too() {
         );
     }
 }
+
+#[test]
+fn start_tags_without_end_tags_do_not_pile_up_while_a_target_is_awaited() {
+    let (options, record) = (Options { window: 4096, ..Options::default() }, "<e><a>1</e>");
+    let (mut repairer, mut output) = (Repairer::new(&Schema::any(), &options).unwrap(), Vec::new());
+    repairer.push(format!("<r>{}", signature("#never")).as_bytes(), &mut output).unwrap();
+    (0..400).for_each(|_| repairer.push(record.repeat(100).as_bytes(), &mut output).unwrap());
+    let kept = repairer.engine.signatures().targets.around.len();
+    assert!((1..4000).contains(&kept), "{kept} of 40,000");
+}
