@@ -490,7 +490,7 @@ impl Refusal {
             Self::TooMuchLoss { share, limit, is_default, needs, .. } => {
                 let (least, more) = (share.ceil(), needs.map_or(String::new(), |it| format!(" with --allow {it}")));
                 vec![
-                    format!("a repair would drop {share:.0}% of the data, and --max-loss allows {limit}%"),
+                    Note::TooMuchLoss { share: *share, limit: *limit }.to_string(),
                     match is_default {
                         true => format!("--max-loss {least}{more} permits that"),
                         false => format!("a limit of {least}{more} permits that"),

@@ -6,8 +6,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::failure;
 use super::script::{Action, Bans, Blocked, Op, Script};
-use super::search::{self, END};
+use super::search::END;
 use super::tree::{BASE, Close, Mark, Node, Tree};
 use crate::automata::StateId;
 use crate::edit::EditKind;
@@ -540,6 +541,6 @@ impl<'a> Walk<'a> {
 
     /// What is wrong with a node where it stands.
     pub(super) fn misfit(&mut self, action: Action) -> Fault {
-        search::misfit(self.tree, action.node, self.symbols, self.lookup, action.before)
+        failure::misfit(self.tree, action.node, self.symbols, self.lookup, action.before)
     }
 }

@@ -4,10 +4,11 @@ use std::ops::Range;
 
 use super::apply::{Applied, Closing, Opened, Rejection, Walk, WalkEnd};
 use super::exact::{Exact, OutOfSteps};
+use super::failure;
 use super::habits::HabitCache;
 use super::pairing::{self, Extent, Fence, Stop};
 use super::script::{Action, Bans, Blocked, Op, Script};
-use super::search::{self, Search};
+use super::search::Search;
 use super::tree::{BASE, Close, Mark, NodeKind, Tree};
 use super::{Focus, RegionInput, RegionStart, Repair, nesting};
 use crate::edit::fault::Fault;
@@ -311,7 +312,7 @@ impl RegionInput<'_> {
         let drops =
             script.actions[script.solutions[solution].actions.clone()].iter().filter(|action| action.op == Op::Drop);
         if let Some(drop) = drops.into_iter().find(is_late) {
-            return Some(search::misfit(tree, drop.node, symbols, self.lookup, drop.before));
+            return Some(failure::misfit(tree, drop.node, symbols, self.lookup, drop.before));
         }
         let is_unclosed = matches!(stop, Stop::Outer) && *self.document.stack().role_at(start.depth - 1) == Role::Kept;
         let outside = self.lookup.future(base.after.unwrap_or(base.start.state));

@@ -10,6 +10,7 @@ mod broken_tags;
 mod dropping;
 mod exact;
 mod explore;
+mod failure;
 mod habits;
 mod moves;
 mod nesting;

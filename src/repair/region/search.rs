@@ -3,7 +3,7 @@
 //! Each element is solved on its own for a start state, by Dijkstra's algorithm over configurations: the next node,
 //! the wrappers that are open, and the state of the content automaton. An unwrapped element's children are simply the
 //! next nodes. A kept child is a subproblem, solved once and remembered; subproblems wait on an explicit stack.
-//! The operations themselves are in [`super::moves`].
+//! The operations themselves are in [`super::moves`], and [`super::failure`] says why an element has no solution.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -16,8 +16,8 @@ use super::moves::Beginnings;
 use super::script::{Action, Bans, Blocked, Op, Script, Solution, Subproblem};
 use super::tree::{BASE, Close, NodeKind, Tree};
 use crate::automata::StateId;
-use crate::edit::fault::{Fault, Name};
-use crate::edit::mend::{Hint, Restriction, Rival};
+use crate::edit::fault::Fault;
+use crate::edit::mend::{Restriction, Rival};
 use crate::policy::rules::evidence::Evidence;
 use crate::policy::rules::prices::{Cost, Prices};
 use crate::policy::rules::reach;
@@ -193,7 +193,7 @@ impl Task {
     }
 
     /// Where the search stuck, in the order in which it got past more children.
-    fn dead_end(&self, tree: &Tree) -> Option<Config> {
+    pub(super) fn dead_end(&self, tree: &Tree) -> Option<Config> {
         let written = self.furthest.filter(|written| written.at != END && !self.jumps.is_empty());
         let Some(written) = written else { return self.furthest };
         let passed = tree.children(self.node).take_while(|&child| tree.nodes[child].end <= written.at).count();
@@ -532,96 +532,5 @@ impl<'a> Search<'a> {
         self.tree.cut_in_text
             && node + 1 == self.tree.nodes.len()
             && self.tree.nodes[self.tree.nodes[node].parent].close == Close::Cut
-    }
-
-    /// The flag that would give an element the child that it lacks. One that keeps its data comes before one that makes
-    /// data up.
-    fn way_to_complete(&mut self, task: &Task, lacking: Option<TypeId>) -> Option<Hint> {
-        let (tree, grammar, options) = (self.tree, self.context.grammar, self.context.options);
-        let state = task.stuck.unwrap_or(task.subproblem.start);
-        let (alphabet, moves) = (self.lookup.alphabet(state), self.lookup.moves(state));
-        let wanted: Vec<TypeId> = lacking.map_or_else(|| moves.iter().map(|step| step.0).collect(), |ty| vec![ty]);
-        for child in tree.children(task.node).filter(|&child| !alphabet.has(tree.nodes[child].name)).take(reach::HINTS)
-        {
-            let (node, old) = (&tree.nodes[child], self.name_of(child));
-            for &ty in wanted.iter().take(reach::HINTS) {
-                let (new, start) = (grammar.type_name(ty), self.lookup.start(ty));
-                let holds = match node.kind {
-                    NodeKind::Text => self.after_text(child, start).is_some(),
-                    _ => self.lookup.declares(node.name) && self.lookup.alphabet(start).has(node.name),
-                };
-                if holds && options.map.wrappers().all(|given| given != new) {
-                    return Some(Hint::Wrap(new.into()));
-                }
-                let is_leaf = node.kind == NodeKind::Element && node.children == 1 && node.has_text;
-                let is_free = lacking.is_some() && options.map.new_element_name(old).is_none();
-                if is_leaf && is_free && self.after_text(child + 1, start).is_some() {
-                    return Some(Hint::RenameTo(Box::new([old.into(), new.into()])));
-                }
-            }
-        }
-        let (name, start) = lacking.map(|ty| (grammar.type_name(ty), self.lookup.start(ty)))?;
-        let values = self.lookup.values(start);
-        let has_neutral = values.iter().any(|&value| grammar.value(value).placeholder().is_some());
-        let key = (!values.is_empty() && options.default_text(name).is_none()).then(|| name.into());
-        Hint::supply_value(key, has_neutral && !options.invents_values())
-    }
-
-    fn explain_failure(&mut self, task: &Task) {
-        // The search with the tag as it is written says more.
-        if task.subproblem.adjusted.is_some() {
-            return;
-        }
-        let misfit = task
-            .dead_end(self.tree)
-            .filter(|config| config.at != END && !self.lookup.is_document(config.state))
-            .map(|Config { at, state, .. }| {
-                let own = || {
-                    Blocked::by(self.tree.nodes[at].span.start, misfit(self.tree, at, self.symbols, self.lookup, state))
-                };
-                (at, self.script.obstacles.get(&at).cloned().unwrap_or_else(own))
-            });
-        let node = &self.tree.nodes[task.node];
-        let inner = self.tree.children(task.node).find_map(|child| self.script.obstacles.get(&child)).cloned();
-        let expected = self.lookup.expected(task.stuck.unwrap_or(task.subproblem.start));
-        let lacking = self.lookup.lacking(task.stuck.unwrap_or(task.subproblem.start));
-        let way = self.way_to_complete(task, lacking);
-        let lacking = lacking.map(|ty| self.context.grammar.type_name(ty));
-        let name = self.name_of(task.node);
-        let own = || -> Obstacle {
-            let first = self.tree.children(task.node).find(|&child| self.tree.nodes[child].kind == NodeKind::Element);
-            match first {
-                Some(root) if self.lookup.is_document(task.subproblem.start) => {
-                    Obstacle::new(Fault::WrongRoot { found: self.name_of(root).into(), expected })
-                }
-                None if self.lookup.is_document(task.subproblem.start) => Obstacle::new(Fault::NoRoot(expected)),
-                _ if node.close == Close::Cut => Obstacle::new(Fault::EndsBefore { element: name.into(), expected }),
-                _ => {
-                    let fault = Fault::Unfillable { element: name.into(), lacking: lacking.map(Name::from), expected };
-                    Obstacle::missing(fault, way)
-                }
-            }
-        };
-        let restriction = misfit.as_ref().and_then(|(at, _)| self.forbidden.get(at)).or(self.forbidden.get(&task.node));
-        let mut blocked = misfit
-            .map(|(_, blocked)| blocked)
-            .or(inner)
-            .unwrap_or_else(|| Blocked { offset: node.span.start, obstacle: own() });
-        if let Some(restriction) = restriction.filter(|_| !matches!(blocked.obstacle.hint, Some(Hint::Forbidden(_)))) {
-            blocked.obstacle.hint = Some(Hint::Forbidden(restriction.clone()));
-        }
-        self.script.obstacles.entry(task.node).or_insert(blocked);
-    }
-}
-
-/// What is wrong with a node in a state.
-pub(super) fn misfit(tree: &Tree, at: usize, symbols: &Symbols, lookup: &mut SchemaLookup, state: StateId) -> Fault {
-    let (node, expected) = (&tree.nodes[at], lookup.expected(state));
-    let name = node.symbol.map(|symbol| symbols.get(symbol).text.clone()).unwrap_or_default();
-    match node.kind {
-        NodeKind::Text => Fault::MisplacedText(expected),
-        NodeKind::Stray => Fault::StrayEndTag(name),
-        NodeKind::Element if lookup.usual_type(node.name).is_none() => Fault::UnknownElement { name, expected },
-        NodeKind::Element => Fault::MisplacedElement { name, expected },
     }
 }

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use super::failure::misfit;
 use super::script::{Action, Op};
-use super::search::{Search, misfit};
+use super::search::Search;
 use super::tree::{BASE, Close, NodeKind};
 use crate::automata::StateId;
 use crate::edit::EditKind;

@@ -124,9 +124,10 @@ impl Account {
                 instance.write(index, window, |piece| {
                     splice.inserted.push_str(simdutf8::basic::from_utf8(piece).unwrap_or_default());
                 });
-                count += 1;
+                (count, output_offset) = (count + 1, output_offset + splice.inserted.len() as u64);
+            } else {
+                instance.write(index, window, |piece| output_offset += piece.len() as u64);
             }
-            instance.write(index, window, |piece| output_offset += piece.len() as u64);
             done = range.end;
         }
         splices.truncate(count);
